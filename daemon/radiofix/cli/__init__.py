@@ -1,0 +1,1 @@
+"""The `radiofix` command: one thin module for each of its commands."""

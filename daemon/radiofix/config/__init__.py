@@ -1,0 +1,6 @@
+"""The configuration file: its keys, and how it is read."""
+
+from radiofix.config.load import ConfigError, load_config
+from radiofix.config.root import Config
+
+__all__ = ["Config", "ConfigError", "load_config"]

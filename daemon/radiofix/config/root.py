@@ -1,0 +1,31 @@
+"""The tables that make up a configuration."""
+
+from radiofix.config.anonymous import Anonymous
+from radiofix.config.consumers import HomeAssistant, OwnTracks
+from radiofix.config.filter import Filter
+from radiofix.config.inputs import Input
+from radiofix.config.learning import Learning
+from radiofix.config.section import Section
+from radiofix.config.service import Http, Limits, Mqtt
+from radiofix.config.site import Floor, Sensor, Site, Zone
+from radiofix.config.targets import Target, Tracking
+
+
+class Config(Section, frozen=True):
+    """A whole configuration. `load_config` makes a checked one."""
+
+    site: Site
+    sensors: dict[str, Sensor]
+    floors: dict[str, Floor] = {}
+    zones: dict[str, Zone] = {}
+    targets: dict[str, Target] = {}
+    tracking: Tracking = Tracking()
+    filter: Filter = Filter()
+    anonymous: Anonymous = Anonymous()
+    learning: Learning = Learning()
+    inputs: tuple[Input, ...] = ()
+    mqtt: Mqtt = Mqtt()
+    http: Http = Http()
+    limits: Limits = Limits()
+    homeassistant: HomeAssistant = HomeAssistant()
+    owntracks: OwnTracks = OwnTracks()

@@ -1,0 +1,31 @@
+"""Keys that say which targets are tracked, and what is known of them."""
+
+from typing import Literal
+
+from radiofix.config.section import Position, Positive, Section
+
+Motion = Literal["person", "vehicle", "fixed"]
+
+
+class Tracking(Section, frozen=True):
+    include: tuple[str, ...] = ("*",)
+    exclude: tuple[str, ...] = ()
+    """Patterns with `*` and `?`. A target with a table of its own is tracked whatever they say."""
+    timeout: Positive | None = None
+    """Seconds of silence before `away`. Unless set: 120, or longer for a tag that is heard rarely."""
+
+
+class Target(Section, frozen=True):
+    """`[targets.<id>]` makes a named target; `[targets."<pattern>"]` sets values for all that match."""
+
+    name: str | None = None
+    aliases: tuple[str, ...] = ()
+    motion: Motion | None = None
+    height: float | None = None
+    power: float | None = None
+    """dBm at 1 m. Estimated unless set."""
+    timeout: Positive | None = None
+    position: Position | None = None
+    """Declares a tag that stays at this place: a known point for calibration."""
+    floor: str | None = None
+    """Of `position`."""

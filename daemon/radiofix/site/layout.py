@@ -1,0 +1,93 @@
+"""Sensors and floors as arrays, in site coordinates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiofix.config import Config
+from radiofix.config.site import Sensor
+from radiofix.site.geography import to_site
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Arrays have one row per sensor, in the order of `sensors`.
+
+    A sensor that reports azimuth `a` points at the site angle `heading + sense * a`.
+    """
+
+    sensors: tuple[str, ...]
+    position: Floats  # (sensors, 3)
+    heading: Floats  # degrees, without any learned offset
+    sense: Floats  # +1, or -1 for a clockwise sensor
+    linear: NDArray[np.bool_]
+    floor: NDArray[np.int64]  # index into `elevations`
+    floors: tuple[str, ...]  # names from the lowest up; empty on a site without floors
+    elevations: Floats  # (floors,), or one 0 on a site without floors
+    low: Floats  # (2,) corner of the bounds
+    high: Floats
+    spacing: float  # the usual distance between neighbouring sensors: the site's own unit of length
+
+
+def site_layout(config: Config) -> Layout:
+    floors = tuple(sorted(config.floors, key=lambda name: config.floors[name].elevation))
+    elevations = np.array([config.floors[name].elevation for name in floors] or [0.0])
+    sensors = config.sensors.values()
+    position = np.array([_position(config, sensor, float(elevations[0])) for sensor in sensors])
+    corners = np.array(config.site.bounds)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    floor = np.array(
+        [
+            floors.index(sensor.floor) if sensor.floor else floor_at(elevations, z)
+            for sensor, z in zip(sensors, position[:, 2], strict=True)
+        ]
+    )
+    return Layout(
+        sensors=tuple(config.sensors),
+        position=position,
+        heading=np.array([_heading(config, sensor) for sensor in sensors]),
+        sense=np.array([-1.0 if sensor.clockwise else 1.0 for sensor in sensors]),
+        linear=np.array([sensor.linear for sensor in sensors]),
+        floor=floor,
+        floors=floors,
+        elevations=elevations,
+        low=low,
+        high=high,
+        spacing=_spacing(position[:, :2], floor, math.dist(low, high)),
+    )
+
+
+def floor_at(elevations: Floats, z: float) -> int:
+    """The highest floor that is not above z."""
+    return max(int(np.searchsorted(elevations, z, side="right")) - 1, 0)
+
+
+def _position(config: Config, sensor: Sensor, ground: float) -> tuple[float, float, float]:
+    if sensor.position is not None:
+        x, y, *rest = sensor.position
+        z = rest[0] if rest else sensor.height
+    else:
+        assert sensor.latitude is not None
+        assert sensor.longitude is not None
+        x, y = to_site(config.site, sensor.latitude, sensor.longitude)
+        z = sensor.height
+    if z is None:
+        z = (config.floors[sensor.floor].elevation if sensor.floor else ground) + config.site.target_height
+    return x, y, z
+
+
+def _heading(config: Config, sensor: Sensor) -> float:
+    if sensor.compass_heading is not None:
+        return 90.0 + config.site.rotation - sensor.compass_heading
+    return sensor.heading or 0.0
+
+
+def _spacing(points: Floats, floor: NDArray[np.int64], diagonal: float) -> float:
+    gaps = np.linalg.norm(points[:, None] - points[None], axis=-1)
+    # Sensors on one mast, or above each other, say nothing about the scale of the site.
+    gaps[(gaps < diagonal / 500) | (floor[:, None] != floor[None])] = diagonal / 2
+    return float(np.median(gaps.min(axis=1)))

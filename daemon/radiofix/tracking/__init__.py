@@ -1,0 +1,1 @@
+"""Readings and a time in, estimates out."""

@@ -1,0 +1,75 @@
+"""The one record that every format produces, and the rules for a usable one."""
+
+import math
+
+import msgspec
+
+MAX_ID_LENGTH = 128
+RSSI_RANGE = (-200.0, 20.0)  # dBm; no receiver reports more power than this, or hears less
+MAX_WINDOW = 3600.0
+_LAST_TIME = 1e11  # Unix seconds stay below this for 3,000 years; milliseconds passed it in 1973
+
+
+class Reading(msgspec.Struct, gc=False, omit_defaults=True):
+    """What one sensor measured of one transmitter. Metres, Unix seconds, dBm and degrees."""
+
+    sensor: str
+    target: str | None = None
+    rssi: float | None = None
+    azimuth: float | None = None
+    elevation: float | None = None
+    time: float | None = None
+    azimuth_spread: float | None = None
+    """The device's own standard deviation for this azimuth."""
+    window: float | None = None
+    """`rssi` is a mean over this many seconds, ending at `time`."""
+    uptime: float | None = None
+    """Seconds on the sensor's own counter, for a sensor that has no calendar clock."""
+    empty_scan: bool = False
+    """The sensor looked and found no anonymous bearing."""
+    x: float | None = None
+    y: float | None = None
+    floor: str | None = None
+    """With `x` and `y`: where the transmitter truly was, in a survey."""
+
+
+class Refusal(msgspec.Struct, frozen=True):
+    """Why some input gave no reading."""
+
+    reason: str
+    """One of a small fixed set of snake_case words, fit for a metric label."""
+    detail: str
+    """A sentence for people. Text from a sensor appears in it only through `repr`."""
+
+
+_NUMBERS = ("rssi", "azimuth", "elevation", "time", "azimuth_spread", "window", "uptime", "x", "y")
+_RANGES = {
+    "rssi": RSSI_RANGE,
+    "azimuth": (-360.0, 360.0),
+    "elevation": (-90.0, 90.0),
+    "time": (0.0, _LAST_TIME),
+    "azimuth_spread": (0.0, 360.0),
+    "window": (0.0, MAX_WINDOW),
+}
+
+
+def fault(reading: Reading) -> Refusal | None:
+    """Say what makes a reading unusable, if anything does."""
+    for name, value in (("sensor", reading.sensor), ("target", reading.target)):
+        if value is not None and not 0 < len(value) <= MAX_ID_LENGTH:
+            return Refusal("bad_id", f"{name} must have 1 to {MAX_ID_LENGTH} characters, not {len(value)}")
+    if reading.rssi is None and reading.azimuth is None and not reading.empty_scan:
+        return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has neither rssi nor azimuth")
+    for name in _NUMBERS:
+        number = getattr(reading, name)
+        if number is None:
+            continue
+        if not math.isfinite(number):
+            return Refusal("not_finite", f"{name} of sensor {reading.sensor!r} is {number}")
+        low, high = _RANGES.get(name, (-math.inf, math.inf))
+        if not low <= number <= high:
+            return Refusal(
+                "out_of_range",
+                f"{name} {number:g} of sensor {reading.sensor!r} is outside {low:g} to {high:g}",
+            )
+    return None
