@@ -1,0 +1,47 @@
+"""The entry point. Every command's module is imported here, so each must import heavy things late."""
+
+from typing import Annotated
+
+import typer
+
+from radiofix.cli.check import check
+from radiofix.cli.options import fail
+from radiofix.config import ConfigError
+
+app = typer.Typer(
+    name="radiofix",
+    no_args_is_help=True,
+    # Plain help is quicker to load, and leaves names such as [site] alone.
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+app.command()(check)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"radiofix {version('radiofix')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Track radio tags from signal strength and bearings.
+
+    New here? `radiofix demo` needs no hardware and no configuration.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="radiofix")
+    except ConfigError as error:
+        fail(str(error))
