@@ -1,0 +1,28 @@
+"""Seeded sites, walkers and radios with known truth, for the demo and for tests.
+
+The radio model is deliberately not the filter's, so that a good score means something.
+
+    config = load_config(grid_site(20, 12, sensors=6))
+    world = Simulation(config, {"cart": wander(config.site.bounds, seed=1)}, Radio(bearings=True), seed=1)
+    readings, truth = list(world.readings(60)), world.truth(60)
+"""
+
+from radiofix.simulation.radio import ESPRESENSE, LORA, Lie, Radio
+from radiofix.simulation.sites import grid_site
+from radiofix.simulation.walks import Walk, route, still, wander
+from radiofix.simulation.world import START, Simulation, Tag
+
+__all__ = [
+    "ESPRESENSE",
+    "LORA",
+    "START",
+    "Lie",
+    "Radio",
+    "Simulation",
+    "Tag",
+    "Walk",
+    "grid_site",
+    "route",
+    "still",
+    "wander",
+]

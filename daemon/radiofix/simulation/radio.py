@@ -1,0 +1,140 @@
+"""What sensors measure of a transmitter, with the faults of real radios."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from radiofix.config import Config
+from radiofix.simulation.walks import Floats
+from radiofix.site.layout import site_layout
+
+_WAVES = 48  # cosines that make up one random field
+_NEAREST = 0.3  # metres; closer than this, a signal grows no stronger
+
+
+@dataclass(frozen=True)
+class Lie:
+    """A sensor goes wrong by this many dB and degrees, from `start` seconds on."""
+
+    rssi: float = 0.0
+    azimuth: float = 0.0
+    start: float = 0.0
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The defaults are like Bluetooth indoors. Spreads are standard deviations, in dB or degrees."""
+
+    interval: float = 0.5
+    """Mean seconds between a tag's packets."""
+    jitter: float = 0.1
+    """Each gap differs from `interval` by up to this share."""
+    power: float = -59.0
+    """dBm at 1 m."""
+    exponent: float = 2.4
+    gain_spread: float = 3.0
+    shadowing: float = 3.0
+    """Spread of a fixed random field for each sensor, with Gudmundson's exponential correlation."""
+    shadow_distance: float = 0.3
+    """Over which shadowing is correlated, as a share of the spacing of the sensors."""
+    rice_factor: float = 4.0
+    """Direct over scattered power, in the fast fading. 0 is Rayleigh; a large value is no fading."""
+    floor_loss: float = 12.0
+    sensitivity: float = -102.0
+    loss: float = 0.15
+    """Share of packets that a sensor misses, besides those below `sensitivity`."""
+    rssi: bool = True
+    bearings: bool | Collection[str] = False
+    """Whether sensors report bearings, or the names of those that do."""
+    bearing_spread: float = 6.0
+    bearing_bias: float = 2.0
+    """Spread of an error that reflections tie to the place."""
+    bearing_outliers: float = 0.05
+    heading_spread: float = 2.0
+    window: float | None = None
+    """Report means of RSS over this many seconds, one every `report_interval`."""
+    report_interval: float = 5.0
+    lies: Mapping[str, Lie] = field(default_factory=dict)
+
+
+ESPRESENSE = Radio(window=15.0, exponent=2.7)
+LORA = Radio(interval=30.0, jitter=0.3, power=-18.0, exponent=2.9, shadowing=5.0, sensitivity=-137.0)
+
+
+class _Field:
+    """One smooth random function of place for each sensor, with mean 0 and variance 1."""
+
+    def __init__(self, rng: np.random.Generator, sensors: int, distance: float) -> None:
+        # Cauchy wave numbers are the spectrum of an exponential correlation.
+        waves = rng.normal(size=(3, sensors * _WAVES)) / np.abs(rng.normal(size=sensors * _WAVES))
+        self._waves = waves / distance
+        self._phases = rng.uniform(0, 2 * np.pi, sensors * _WAVES)
+
+    def at(self, points: Floats) -> Floats:
+        terms = np.cos(points @ self._waves + self._phases).reshape(len(points), -1, _WAVES)
+        return np.asarray(terms.sum(axis=-1) * np.sqrt(2 / _WAVES))
+
+
+class Channel:
+    """One site's radio as it truly is. Measurements are (packets, sensors), with NaN for none."""
+
+    def __init__(self, config: Config, radio: Radio, rng: np.random.Generator) -> None:
+        self.radio = radio
+        self.layout = site_layout(config)
+        names = self.layout.sensors
+        self.gains = rng.normal(0, radio.gain_spread, len(names))
+        self.heading_offsets = rng.normal(0, radio.heading_spread, len(names))
+        distance = radio.shadow_distance * self.layout.spacing
+        self._shadows = _Field(rng, len(names), distance)
+        self._reflections = _Field(rng, len(names), distance)
+        bearings = radio.bearings
+        self._has_bearings = np.array(
+            [bearings if isinstance(bearings, bool) else n in bearings for n in names]
+        )
+        self._half_view = np.array([sensor.field_of_view / 2 for sensor in config.sensors.values()])
+        self._lies = [(names.index(name), lie) for name, lie in radio.lies.items()]
+
+    def measure(
+        self, rng: np.random.Generator, times: Floats, points: Floats, levels: Floats, power: float
+    ) -> tuple[Floats, Floats]:
+        """RSS and azimuth of packets sent at `times` from `points`, which are rows of x, y and z."""
+        offsets = points[:, None] - self.layout.position
+        rssi = power + self._path_gain(rng, points, offsets, levels)
+        azimuth = self._azimuth(rng, points, offsets) if self._has_bearings.any() else rssi * np.nan
+        missed = (rssi < self.radio.sensitivity) | (rng.random(rssi.shape) < self.radio.loss)
+        for sensor, lie in self._lies:
+            rssi[times >= lie.start, sensor] += lie.rssi
+            azimuth[times >= lie.start, sensor] += lie.azimuth
+        azimuth = _wrap(azimuth)
+        rssi[missed | (not self.radio.rssi)] = np.nan
+        azimuth[missed] = np.nan
+        return np.round(rssi), np.round(azimuth, 1)
+
+    def _path_gain(self, rng: np.random.Generator, points: Floats, offsets: Floats, levels: Floats) -> Floats:
+        radio = self.radio
+        distance = np.maximum(np.linalg.norm(offsets, axis=-1), _NEAREST)
+        scatter = rng.normal(0, np.sqrt(0.5), (2, *distance.shape))
+        fading = ((np.sqrt(radio.rice_factor) + scatter[0]) ** 2 + scatter[1] ** 2) / (radio.rice_factor + 1)
+        return np.asarray(
+            self.gains
+            - 10 * radio.exponent * np.log10(distance)
+            - radio.floor_loss * np.abs(levels[:, None] - self.layout.floor)
+            + radio.shadowing * self._shadows.at(points)
+            + 10 * np.log10(fading)
+        )
+
+    def _azimuth(self, rng: np.random.Generator, points: Floats, offsets: Floats) -> Floats:
+        radio, layout = self.radio, self.layout
+        angle = np.degrees(np.arctan2(offsets[..., 1], offsets[..., 0]))
+        true = _wrap(layout.sense * (angle - layout.heading - self.heading_offsets))
+        seen = true + radio.bearing_bias * self._reflections.at(points)
+        seen += rng.laplace(0, radio.bearing_spread / np.sqrt(2), true.shape)
+        stray = rng.uniform(-1, 1, true.shape) * self._half_view
+        seen = np.where(rng.random(true.shape) < radio.bearing_outliers, stray, seen)
+        seen = np.where(layout.linear, np.degrees(np.arcsin(np.sin(np.radians(seen)))), seen)
+        return np.where(self._has_bearings & (np.abs(true) <= self._half_view), seen, np.nan)
+
+
+def _wrap(degrees: Floats) -> Floats:
+    return (degrees + 180) % 360 - 180
