@@ -6,48 +6,101 @@
 `power` belongs to the target and is estimated by its filter. Distance is in three dimensions.
 """
 
+import math
+from typing import Annotated
+
 import msgspec
+from msgspec import Meta
 
 from radiofix.config import Config
+from radiofix.site.layout import Layout, site_layout
+
+# The ranges are checked when a file is read. They are wider than anything that a fit can produce.
+Decibels = Annotated[float, Meta(ge=-200, le=200)]
+Metres = Annotated[float, Meta(ge=-1e8, le=1e8)]
+Doubt = Annotated[float, Meta(ge=0, le=360)]
+Spread = Annotated[float, Meta(gt=0, le=360)]
+
+_SAME_PLACE = 0.05  # of the sensors' spacing: correcting a position by less keeps the fit
+_SAME_HEADING = 0.01  # degrees: only rounding, since an offset is relative to the heading
 
 
 class RadioMap(msgspec.Struct, frozen=True):
     """dB to add to one sensor's path loss, on a grid. Zero outside it, and faded to zero at its edge."""
 
-    corner: tuple[float, float]
+    corner: tuple[Metres, Metres]
     """Site position of `offsets[0][0]`."""
-    cell: float
-    offsets: list[list[float]]
+    cell: Annotated[float, Meta(ge=1e-3, le=1e6)]
+    offsets: Annotated[list[Annotated[list[Decibels], Meta(min_length=2)]], Meta(min_length=2)]
     """Indexed [y][x]."""
     floor: str | None = None
+
+    def __post_init__(self) -> None:
+        if len({len(row) for row in self.offsets}) > 1:
+            raise ValueError("the rows of a radio map differ in length")
+
+
+class Pose(msgspec.Struct, frozen=True):
+    """Where a sensor was configured to be, and to point."""
+
+    position: tuple[Metres, Metres, Metres]
+    heading: Annotated[float, Meta(ge=0, le=360)]
+    clockwise: bool
 
 
 class SensorFit(msgspec.Struct, frozen=True):
     """Each `_sd` is the standard deviation of the value before it: how well that is known."""
 
-    gain: float = 0.0
-    gain_sd: float = 4.0
-    rssi_noise: float = 5.5
+    gain: Decibels = 0.0
+    gain_sd: Doubt = 4.0
+    rssi_noise: Spread = 5.5
     """Standard deviation of single readings about the model, over many places."""
-    heading_offset: float = 0.0
-    heading_sd: float = 3.0
-    bearing_spread: float = 10.0
+    heading_offset: Annotated[float, Meta(ge=-360, le=360)] = 0.0
+    heading_sd: Doubt = 3.0
+    bearing_spread: Spread = 10.0
     """Robust standard deviation (1.4826 times the median deviation) of single bearings."""
     maps: tuple[RadioMap, ...] = ()
+    pose: Pose | None = None
+    """When it was fitted. The fit does not apply to the sensor in any other pose."""
 
 
 class Calibration(msgspec.Struct, frozen=True):
-    exponent: float = 2.2
-    exponent_sd: float = 0.6
+    exponent: Annotated[float, Meta(ge=0.5, le=8)] = 2.2
+    exponent_sd: Annotated[float, Meta(ge=0, le=8)] = 0.6
     sensors: dict[str, SensorFit] = {}
+    surveyed: bool = False
+    """It rests on readings from known positions."""
+    basis: str | None = None
+    """Of a result of background learning: the digest of the `site.calibration` that it refines."""
+
+
+def pose_of(layout: Layout, sensor: int) -> Pose:
+    x, y, z = layout.position[sensor].tolist()
+    return Pose((x, y, z), float(layout.heading[sensor] % 360), bool(layout.sense[sensor] < 0))
+
+
+def moved_sensors(config: Config, calibration: Calibration) -> list[str]:
+    """Those that the configuration has moved or turned since they were fitted."""
+    layout = site_layout(config)
+    moved = []
+    for index, name in enumerate(layout.sensors):
+        then, now = calibration.sensors.get(name, SensorFit()).pose, pose_of(layout, index)
+        if then is not None and (
+            math.dist(then.position, now.position) > _SAME_PLACE * layout.spacing
+            or abs(math.remainder(then.heading - now.heading, 360)) > _SAME_HEADING
+            or then.clockwise != now.clockwise
+        ):
+            moved.append(name)
+    return moved
 
 
 def in_force(config: Config, calibration: Calibration | None) -> Calibration:
     """One fit for each configured sensor, in order: the user's values, else the learned, else the prior."""
     known = calibration or Calibration()
+    moved = moved_sensors(config, known) if known.sensors else []
     sensors = {}
     for name, sensor in config.sensors.items():
-        fit = known.sensors.get(name, SensorFit())
+        fit = SensorFit() if name in moved else known.sensors.get(name, SensorFit())
         if sensor.gain is not None:
             fit = msgspec.structs.replace(fit, gain=sensor.gain, gain_sd=0.0)
         if sensor.heading_offset is not None:
@@ -58,5 +111,5 @@ def in_force(config: Config, calibration: Calibration | None) -> Calibration:
             bearing_spread=sensor.bearing_spread or fit.bearing_spread,
         )
     if config.site.exponent is not None:
-        return Calibration(config.site.exponent, 0.0, sensors)
-    return Calibration(known.exponent, known.exponent_sd, sensors)
+        known = msgspec.structs.replace(known, exponent=config.site.exponent, exponent_sd=0.0)
+    return msgspec.structs.replace(known, sensors=sensors)
