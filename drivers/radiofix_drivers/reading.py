@@ -1,13 +1,14 @@
 """The one record that every format produces, and the rules for a usable one."""
 
 import math
+import sys
 
 import msgspec
 
 MAX_ID_LENGTH = 128
 RSSI_RANGE = (-200.0, 20.0)  # dBm; no receiver reports more power than this, or hears less
 MAX_WINDOW = 3600.0
-_LAST_TIME = 1e11  # Unix seconds stay below this for 3,000 years; milliseconds passed it in 1973
+LAST_TIME = 1e11  # Unix seconds stay below this for 3,000 years; milliseconds passed it in 1973
 
 
 class Reading(msgspec.Struct, gc=False, omit_defaults=True):
@@ -42,15 +43,26 @@ class Refusal(msgspec.Struct, frozen=True):
     """A sentence for people. Text from a sensor appears in it only through `repr`."""
 
 
-_NUMBERS = ("rssi", "azimuth", "elevation", "time", "azimuth_spread", "window", "uptime", "x", "y")
-_RANGES = {
-    "rssi": RSSI_RANGE,
-    "azimuth": (-360.0, 360.0),
-    "elevation": (-90.0, 90.0),
-    "time": (0.0, _LAST_TIME),
-    "azimuth_spread": (0.0, 360.0),
-    "window": (0.0, MAX_WINDOW),
-}
+Decoded = list[Reading | Refusal]
+
+
+def excerpt(text: str | bytes, length: int = 60) -> str:
+    """The start of a sensor's text, quoted and escaped for a `Refusal`."""
+    return repr(text[:length]).removeprefix("b") + ("..." if len(text) > length else "")
+
+
+_FINITE = (-sys.float_info.max, sys.float_info.max)
+_RANGES = (
+    ("rssi", *RSSI_RANGE),
+    ("azimuth", -360.0, 360.0),
+    ("elevation", -90.0, 90.0),
+    ("time", 0.0, LAST_TIME),
+    ("azimuth_spread", 0.0, 360.0),
+    ("window", 0.0, MAX_WINDOW),
+    ("uptime", *_FINITE),
+    ("x", *_FINITE),
+    ("y", *_FINITE),
+)
 
 
 def fault(reading: Reading) -> Refusal | None:
@@ -60,16 +72,13 @@ def fault(reading: Reading) -> Refusal | None:
             return Refusal("bad_id", f"{name} must have 1 to {MAX_ID_LENGTH} characters, not {len(value)}")
     if reading.rssi is None and reading.azimuth is None and not reading.empty_scan:
         return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has neither rssi nor azimuth")
-    for name in _NUMBERS:
+    for name, low, high in _RANGES:
         number = getattr(reading, name)
-        if number is None:
+        if number is None or low <= number <= high:
             continue
         if not math.isfinite(number):
             return Refusal("not_finite", f"{name} of sensor {reading.sensor!r} is {number}")
-        low, high = _RANGES.get(name, (-math.inf, math.inf))
-        if not low <= number <= high:
-            return Refusal(
-                "out_of_range",
-                f"{name} {number:g} of sensor {reading.sensor!r} is outside {low:g} to {high:g}",
-            )
+        return Refusal(
+            "out_of_range", f"{name} {number:g} of sensor {reading.sensor!r} is outside {low:g} to {high:g}"
+        )
     return None

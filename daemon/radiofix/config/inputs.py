@@ -1,13 +1,140 @@
 """Keys of one `[[inputs]]` table."""
 
-from radiofix.config.section import Count, Section
+from typing import Annotated
+from urllib.parse import SplitResult, urlsplit
+
+from msgspec import Meta
+
+from radiofix.config.service import Broker
+from radiofix_drivers.formats import Format, MessageDecoder, Options, StreamDecoder, Transport, find_format
+from radiofix_drivers.reading import MAX_ID_LENGTH
+
+Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
+
+_POLL_SECONDS = 0.25
+_BROKER_KEYS = tuple(key for key in Broker.__struct_fields__ if key != "url")
+_TRANSPORT_KEYS: dict[Transport, tuple[str, ...]] = {
+    "mqtt": ("topic", "url", *_BROKER_KEYS),
+    "serial": ("serial", "baud"),
+    "http": ("url", "interval"),
+}
+_HOW_TO_CHOOSE: dict[Transport, str] = {
+    "mqtt": 'topic = "..."',
+    "serial": 'serial = "/dev/ttyUSB0"',
+    "http": 'url = "http://..."',
+}
 
 
-class Input(Section, frozen=True):
+class Input(Broker, frozen=True):
+    """A source of readings. `url` is a page to poll, or a broker of its own with the keys of `[mqtt]`."""
+
     format: str = "native"
-    serial: str | None = None
+    """What the device speaks."""
+    serial: Annotated[str, Meta(min_length=1)] | None = None
+    """A device path, `socket://host:port` or `rfc2217://host:port`."""
+    baud: Annotated[int, Meta(ge=50, le=20_000_000)] | None = None
+    """The format's usual rate unless set: 9600 for XBee, otherwise 115200."""
     topic: str | None = None
-    url: str | None = None
-    baud: Count = 115200
-    sensor: str | None = None
-    """The receiver, for a format that does not name it."""
+    """The MQTT subscription. The format's usual one unless set."""
+    interval: Annotated[float, Meta(ge=0.01, le=3600)] | None = None
+    """Seconds between polls of an HTTP `url`; 0.25 unless set."""
+    sensor: Id | None = None
+    """The receiver, for messages that do not name it."""
+    target: Id | None = None
+    """The transmitter, for `lines` that do not name it."""
+    columns: tuple[str, ...] | None = None
+    """For `lines`: the field of a reading that each column holds, or "_" to skip it."""
+    delimiter: Annotated[str, Meta(min_length=1)] | None = None
+    """For `lines`: what separates the columns; a comma unless set. A space means any white space."""
+
+    def __post_init__(self) -> None:
+        kind, transport = self._format, self.transport
+        if transport not in kind.transports:
+            fix = " or ".join(_HOW_TO_CHOOSE[choice] for choice in kind.transports)
+            raise ValueError(f"format {self.format!r} does not come over {transport.upper()}: set {fix}")
+        used = {"format", *_TRANSPORT_KEYS[transport], *kind.options}
+        for key in self.__struct_fields__:
+            if key not in used and getattr(self, key) is not None:
+                raise ValueError(
+                    f"{key} has no meaning for format {self.format!r} over {transport.upper()}: remove it"
+                )
+        {"mqtt": self._check_mqtt, "serial": self._check_serial, "http": self._check_http}[transport]()
+        kind.check(self._options)
+
+    def _check_mqtt(self) -> None:
+        super().__post_init__()
+        if self.url is None and (keys := [key for key in _BROKER_KEYS if getattr(self, key) is not None]):
+            raise ValueError(f"url is missing: {keys[0]} is for a broker of the input's own")
+        if self.topic is None and self._format.topic is None:
+            raise ValueError(
+                "topic is missing: set topic, serial or url to say where the readings come from "
+                "(the daemon's own native topic needs no input)"
+            )
+        *levels, last = self.subscription.split("/")
+        wild = [level for level in (*levels, last) if "+" in level or "#" in level]
+        if not self.subscription.isprintable() or not 0 < len(self.subscription) <= 1024:
+            raise ValueError(f"topic is {self.topic!r}: use 1 to 1024 printable characters")
+        if "#" in levels or any(len(level) > 1 for level in wild):
+            raise ValueError(f"topic is {self.topic!r}: + must be a whole level, and # the whole last level")
+
+    def _check_serial(self) -> None:
+        port = self.serial or ""
+        address = _split_url(port, "socket", "rfc2217")
+        if not port.isprintable() or ("://" in port and not (address and address.port)):
+            raise ValueError('serial must be a device path, "socket://host:port" or "rfc2217://host:port"')
+
+    def _check_http(self) -> None:
+        if not _split_url(self.url or "", "http", "https"):
+            raise ValueError('url must look like "http://host:8081/page"')
+
+    @property
+    def _format(self) -> Format:
+        return find_format(self.format)
+
+    @property
+    def _options(self) -> Options:
+        return Options(self.sensor, self.target, self.columns or (), self.delimiter or Options.delimiter)
+
+    @property
+    def transport(self) -> Transport:
+        if self.serial is not None:
+            return "serial"
+        return "http" if (self.url or "").lower().startswith("http") else "mqtt"
+
+    @property
+    def subscription(self) -> str:
+        return (self._format.topic or "") if self.topic is None else self.topic
+
+    @property
+    def baud_rate(self) -> int:
+        return self.baud or self._format.baud
+
+    @property
+    def poll_interval(self) -> float:
+        return self.interval or _POLL_SECONDS
+
+    @property
+    def label(self) -> str:
+        """Names the input in logs and metrics, without the parts of its URL that may be secret."""
+        if self.serial is not None:
+            return self.serial
+        if self.url is None:
+            return self.subscription
+        url = urlsplit(self.url)
+        place = f"{url.scheme}://{url.netloc.rpartition('@')[2]}"
+        return place + url.path if self.transport == "http" else f"{place}/{self.subscription}"
+
+    def message_decoder(self) -> MessageDecoder:
+        return self._format.messages(self._options)
+
+    def stream_decoder(self) -> StreamDecoder:
+        return self._format.stream(self._options)
+
+
+def _split_url(text: str, *schemes: str) -> SplitResult | None:
+    try:
+        url = urlsplit(text)
+        usable = text.isprintable() and url.hostname and url.hostname.encode("idna") and url.port != 0
+    except ValueError:
+        return None
+    return url if usable and text.startswith(tuple(f"{scheme}://" for scheme in schemes)) else None

@@ -1,0 +1,125 @@
+"""The fields of a reading, from the ways in which people, spreadsheets and firmware write them."""
+
+import contextlib
+import re
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from typing import Any, cast
+
+from radiofix_drivers.reading import LAST_TIME, Decoded, Reading, Refusal, excerpt, fault
+
+_NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
+_PLAIN_NUMBER = str.maketrans("\u2212\u2013", "--")
+_GROUPED = re.compile(r"([+-]?\d{1,3}([,. '\u00a0\u202f\u2019])\d{3}(?:\2\d{3})+)(?:(?!\2)[.,](\d+))?")
+_UNIT = re.compile(r"(?<=\d)\s*(?:dbm|°|deg)$", re.IGNORECASE)
+_ROUNDED_TIME = re.compile(r"\d(?:[.,]\d{1,8})?E\+(?:09|1\d)")
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+class FieldError(ValueError):
+    """A value has no clear meaning. The message continues the sentence "<field> <value> ..."."""
+
+
+def parse_number(text: str) -> float | None:
+    """Read a number that may have a decimal comma. None for a mark of no value, such as `NA`."""
+    try:
+        return float(text)
+    except ValueError:
+        text = text.strip()
+    if text.lower() in _NO_VALUE:
+        return None
+    text = _UNIT.sub("", text.translate(_PLAIN_NUMBER))
+    if grouped := _GROUPED.fullmatch(text):
+        text = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise FieldError("is not a number") from None
+
+
+def unix_seconds(number: float) -> float:
+    """Unix time in seconds, from one that may count milliseconds, microseconds or nanoseconds."""
+    for per_second in (1e3, 1e6, 1e9):
+        if LAST_TIME * per_second / 1e3 <= number < LAST_TIME * per_second:
+            # Rounding gives the very float that the same time in seconds would have given.
+            return round(number / per_second, 6)
+    return number
+
+
+def in_seconds(readings: list[Reading]) -> Decoded:
+    """Apply `unix_seconds` in place: many a firmware's clock counts milliseconds."""
+    for reading in readings:
+        if reading.time is not None and reading.time >= LAST_TIME:
+            reading.time = unix_seconds(reading.time)
+    return cast(Decoded, readings)
+
+
+def parse_date(text: str) -> datetime | None:
+    """Read an ISO 8601 date and time of day, which may lack its zone."""
+    if ":" in text or "T" in text:
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(re.sub(r" ?(?:UTC|GMT|z)$", "Z", text.strip()))
+    return None
+
+
+def parse_time(text: str) -> float | None:
+    """Read Unix time or ISO 8601. A time without a zone is taken as UTC."""
+    if date := parse_date(text):
+        return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+    if "E" in text and _ROUNDED_TIME.fullmatch(text.strip()):
+        raise FieldError("was rounded by a spreadsheet; format the column as a number with 3 decimals")
+    try:
+        number = parse_number(text)
+    except FieldError:
+        raise FieldError("is neither Unix time nor ISO 8601, such as 2026-01-31T12:00:00.25Z") from None
+    return number if number is None or number < LAST_TIME else unix_seconds(number)
+
+
+def parse_id(text: str) -> str:
+    """Refuse the stand-ins for bytes that were not text: no output could carry them."""
+    if not text.isascii() and re.search("[\ud800-\udfff]", text):
+        raise FieldError("is not UTF-8 text; save or send it as UTF-8")
+    return text
+
+
+def parse_flag(text: str) -> bool:
+    try:
+        return _TRUTHS[text.strip().lower() or "0"]
+    except KeyError:
+        raise FieldError("is neither true nor false") from None
+
+
+IDS = ("sensor", "target", "floor")
+PARSERS: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(Reading.__struct_fields__, parse_number),
+    **dict.fromkeys(IDS, parse_id),
+    "time": parse_time,
+    "empty_scan": parse_flag,
+}
+
+
+def parse_fields(values: Mapping[Any, object]) -> dict[str, Any] | Refusal:
+    """Convert the values that have the name of a reading's field. Numbers may be text, and ids integers."""
+    fields = {}
+    for name, value in values.items():
+        if value is None or name not in PARSERS:
+            continue
+        if not isinstance(value, str | int | float) or (name in IDS and isinstance(value, bool | float)):
+            return Refusal("bad_value", f"{name} cannot be of type {type(value).__name__}")
+        try:
+            fields[name] = PARSERS[name](str(value))
+        except FieldError as error:
+            return Refusal("bad_value", f"{name} {excerpt(str(value))} {error}")
+    return fields
+
+
+def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) -> Reading | Refusal:
+    """Build and check a reading from converted fields. `sensor` stands in if they name none."""
+    if isinstance(fields, Refusal):
+        return fields
+    if fields.get("sensor") is None:
+        if sensor is None:
+            return Refusal("incomplete", "a reading has no sensor")
+        fields["sensor"] = sensor
+    reading = Reading(**fields)
+    return fault(reading) or reading

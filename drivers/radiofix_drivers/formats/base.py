@@ -1,0 +1,61 @@
+"""What a format is: decoders for whole messages or for a byte stream, and the device's usual settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from radiofix_drivers.reading import Decoded
+
+Transport = Literal["mqtt", "serial", "http"]
+MessageDecoder = Callable[[str, bytes], Decoded]
+"""Takes a topic, which is empty over HTTP, and one whole message."""
+StreamDecoder = Callable[[bytes], Decoded]
+"""Takes the next bytes, however they were split, and keeps what is not yet complete."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user can tell a decoder."""
+
+    sensor: str | None = None
+    """The receiver, where a message does not name it."""
+    target: str | None = None
+    """The transmitter, for `lines` that do not name it."""
+    columns: tuple[str, ...] = ()
+    delimiter: str = ","
+
+
+_NO_OPTIONS = Options()
+
+
+@dataclass(frozen=True)
+class Format:
+    """A decoder never raises, and leaves range checks to `fault`, and the size of messages to its transport."""
+
+    transports: tuple[Transport, ...]
+    new_message_decoder: Callable[[Options], MessageDecoder] | None = None
+    new_stream_decoder: Callable[[Options], StreamDecoder] | None = None
+    topic: str | None = None
+    """The subscription that suits the device's factory settings."""
+    baud: int = 115200
+    options: tuple[str, ...] = ()
+    """The fields of `Options` that it uses."""
+    check: Callable[[Options], None] = lambda _: None
+    """Raises ValueError, naming the option and the fix, if the options do not suffice."""
+
+    def messages(self, options: Options = _NO_OPTIONS) -> MessageDecoder:
+        if self.new_message_decoder is None:
+            raise TypeError("this format is a byte stream")
+        decode = self.new_message_decoder(options)
+        # An empty message only clears a retained one.
+        return lambda topic, payload: decode(topic, payload) if payload else []
+
+    def stream(self, options: Options = _NO_OPTIONS) -> StreamDecoder:
+        if self.new_stream_decoder is None:
+            raise TypeError("this format comes in whole messages")
+        return self.new_stream_decoder(options)
+
+
+def require_sensor(options: Options) -> None:
+    if options.sensor is None:
+        raise ValueError("sensor is missing: this format does not say which receiver it comes from")
