@@ -1,7 +1,8 @@
 import math
 
 from radiofix import Estimate
-from radiofix.evaluation.scoring import Match, Score, TruthPoint, match, score
+from radiofix.evaluation.scoring import Match, Score, match, score
+from radiofix_drivers.transports.files import TruthPoint
 
 
 def estimate(time, x, target="a", cov=((1.0, 0.0), (0.0, 1.0)), y=0.0, floor=None):

@@ -5,17 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from radiofix.tracking.estimate import Estimate
+from radiofix_drivers.transports.files import TruthPoint
 
 SETTLE = 3.0  # seconds at the start of the truth that are not scored
 CHI2_95 = 5.991  # squared Mahalanobis radius of the 95% ellipse
-
-
-class TruthPoint(NamedTuple):
-    time: float
-    target: str
-    x: float
-    y: float
-    floor: str | None = None
 
 
 class Match(NamedTuple):

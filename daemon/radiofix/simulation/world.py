@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.evaluation.scoring import TruthPoint
 from radiofix.simulation.radio import Channel, Radio
 from radiofix.simulation.walks import Walk
 from radiofix_drivers import Reading
+from radiofix_drivers.transports.files import TruthPoint
 
 START = 1_767_225_600.0  # 2026-01-01, as a Unix time
 _BATCH = 64  # packets of one tag that are computed together
