@@ -1,37 +1,56 @@
-"""Read a configuration and apply `--set` overrides."""
+"""Read a configuration, apply `--set` overrides, and report every fault with its place."""
 
-import copy
-import tomllib
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
-import msgspec
-
+from radiofix.config.convert import Converter
+from radiofix.config.overrides import apply_override
+from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
+from radiofix.config.rules import contradictions
+from radiofix.config.syntax import key_lines, read_toml
 
-
-class ConfigError(ValueError):
-    """The configuration cannot be used. The message names the file, the key and the fix."""
+_MOST_SHOWN = 20
 
 
 def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
     """Read a TOML file, or a mapping of the same shape. Each override is `dotted.key=value`."""
     if isinstance(source, Mapping):
-        tables, folder = copy.deepcopy(dict(source)), Path.cwd()
+        name, folder, tables, text = "configuration", Path.cwd(), _plain(source), ""
     else:
-        tables, folder = tomllib.loads(Path(source).read_text()), Path(source).absolute().parent
-    for override in overrides:
-        key, _, text = override.partition("=")
-        *parents, last = key.split(".")
-        table = tables
-        for parent in parents:
-            table = table.setdefault(parent, {})
-        try:
-            table[last] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            table[last] = text
-    try:
-        return msgspec.convert(tables, Config, dec_hook=lambda _, text: folder / text)
-    except msgspec.ValidationError as error:
-        raise ConfigError(str(error)) from None
+        name, folder = str(source), Path(source).absolute().parent
+        tables, text = read_toml(Path(source))
+    typed = dict(apply_override(tables, override) for override in overrides)
+    converter = Converter(folder, typed)
+    config = converter.convert(tables)
+    problems = list(contradictions(config)) if config else converter.problems
+    if config and not problems:
+        return config
+    raise ConfigError(_report(problems, name, key_lines(text), typed))
+
+
+def _plain(value: Any) -> Any:
+    """A copy that holds only what a TOML file could."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, PurePath):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value  # numpy's numbers and arrays
+
+
+def _report(problems: list[Problem], name: str, lines: Mapping[Key, int], typed: Iterable[Key]) -> str:
+    def place(key: Key) -> str:
+        in_file = key in lines
+        if any(key[: len(one)] == one or (one[: len(key)] == key and not in_file) for one in typed):
+            return f"{name} with --set"
+        known = (lines[key[:length]] for length in range(len(key), 0, -1) if key[:length] in lines)
+        return next((f"{name} line {line}" for line in known), name)
+
+    shown = [f"{place(key)}: {dotted(key)}{': ' if key else ''}{message}" for key, message in problems]
+    if len(shown) == 1:
+        return shown[0]
+    more = [f"and {len(shown) - _MOST_SHOWN} more"] if shown[_MOST_SHOWN:] else []
+    return "\n  ".join([f"{name} has {len(shown)} faults:", *shown[:_MOST_SHOWN], *more])

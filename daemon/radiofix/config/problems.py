@@ -1,0 +1,56 @@
+"""What can be wrong with a configuration, and how its keys are spelled in messages."""
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+Key = tuple[str | int, ...]
+
+_BARE = r"[A-Za-z0-9_-]+"
+KEY_PART = rf"""(?:{_BARE}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
+
+
+class ConfigError(ValueError):
+    """The configuration cannot be used. The message names the file, the key and the fix."""
+
+
+class Problem(NamedTuple):
+    key: Key
+    message: str
+    """The fault and its fix. It holds no value that could be a secret."""
+
+
+def quoted(text: str) -> str:
+    """As a TOML string."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def dotted(key: Key) -> str:
+    """Spell a key as TOML and `--set` take it: sensors."a:b".position, inputs[0].baud."""
+    parts = (
+        f"[{part}]" if isinstance(part, int) else f".{part if re.fullmatch(_BARE, part) else quoted(part)}"
+        for part in key
+    )
+    return "".join(parts).removeprefix(".")
+
+
+def unquoted(part: str) -> str:
+    """The name that one part of a dotted key spells."""
+    return next(iter(tomllib.loads(f"{part} = 0"))) if part[0] in "\"'" else part
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this is probably a misspelling of."""
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spellings, n=1)
+    return spellings[close[0]] if close else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    names = list(known)
+    if close := nearest(word, names):
+        return f"did you mean {quoted(close)}?"
+    return f"choose from {', '.join(names[:24])}{', ...' if names[24:] else ''}"

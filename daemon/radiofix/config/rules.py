@@ -1,0 +1,188 @@
+"""Faults that no single value shows: keys that contradict each other, or name something that is absent."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from radiofix.config.problems import Key, Problem, dotted, quoted, suggestion
+from radiofix.config.root import Config
+from radiofix.config.section import Bounds, Point
+from radiofix.config.site import Floor, Sensor, Site, Zone
+from radiofix.config.targets import Target
+from radiofix_drivers.ids import canonical_id
+from radiofix_drivers.reading import MAX_ID_LENGTH
+
+_SMALLEST_SIDE = 0.1  # metres
+
+
+def contradictions(config: Config) -> Iterator[Problem]:
+    yield from _place(("site",), config.site)
+    yield from _floors(config)
+    if not config.sensors:
+        yield Problem(
+            ("sensors",), "there are none; add a table such as [sensors.door] with position = [x, y, z]"
+        )
+    for name, sensor in config.sensors.items():
+        yield from _sensor(("sensors", name), sensor, config.site)
+    for name, zone in config.zones.items():
+        yield from polygon_faults(("zones", name, "polygon"), zone.polygon)
+    for name, target in config.targets.items():
+        yield from _target(name, target)
+    yield from _floor_names(config)
+    yield from _ids("sensors", config.sensors)
+    yield from _ids("targets", config.targets)
+    yield from _inputs(config)
+    if config.owntracks.enabled and config.site.origin is None:
+        yield Problem(("owntracks", "enabled"), "OwnTracks needs site.origin = [latitude, longitude]")
+
+
+def _place(key: Key, place: Site | Floor) -> Iterator[Problem]:
+    if place.bounds:
+        width, depth = (abs(a - b) for a, b in zip(*place.bounds, strict=True))
+        if min(width, depth) < _SMALLEST_SIDE:
+            yield Problem(
+                (*key, "bounds"),
+                f"enclose no area ({width:g} × {depth:g} m); give two opposite corners in metres, "
+                "as in [[0.0, 0.0], [12.0, 6.0]]",
+            )
+    # site.calibration is not among these: `calibrate` must be able to write it for the first time.
+    for name, path in (("walkable", place.walkable), ("plan", place.plan)):
+        if path is not None:
+            yield from _readable((*key, name), path)
+
+
+def _readable(key: Key, path: Path) -> Iterator[Problem]:
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        yield Problem(
+            key, f"cannot read {path}: {error.strerror}; a path is relative to the configuration file"
+        )
+
+
+def _floors(config: Config) -> Iterator[Problem]:
+    elevations: dict[float, str] = {}
+    for name, floor in config.floors.items():
+        yield from _place(("floors", name), floor)
+        if floor.bounds and not overlap(floor.bounds, config.site.bounds):
+            yield Problem(
+                ("floors", name, "bounds"), "lie outside site.bounds; widen those, or correct these"
+            )
+        if (other := elevations.setdefault(floor.elevation, name)) != name:
+            yield Problem(
+                ("floors", name, "elevation"),
+                f"is that of floor {quoted(other)} too; areas on one level are one floor with several zones",
+            )
+
+
+def overlap(points: tuple[Point, ...], bounds: Bounds) -> bool:
+    """Whether the box around some points shares any area with the bounds."""
+    axes = zip(zip(*points, strict=True), zip(*bounds, strict=True), strict=True)
+    return all(min(ours) < max(theirs) and max(ours) > min(theirs) for ours, theirs in axes)
+
+
+def _sensor(key: Key, sensor: Sensor, site: Site) -> Iterator[Problem]:
+    on_globe = sensor.latitude is not None or sensor.longitude is not None
+    if sensor.position is None and not on_globe:
+        yield Problem(key, "has no place; add position = [x, y, z], or latitude and longitude")
+    elif sensor.position is not None and on_globe:
+        yield Problem(key, "has both a position and a latitude or longitude; keep one of the two")
+    elif on_globe and (sensor.latitude is None or sensor.longitude is None):
+        yield Problem(key, "has only one of latitude and longitude; give both")
+    elif on_globe and site.origin is None:
+        yield Problem(
+            (*key, "latitude"), "needs site.origin = [latitude, longitude], the place of x = 0, y = 0"
+        )
+    if sensor.height is not None and sensor.position and sensor.position[2:]:
+        yield Problem((*key, "height"), "is also the third number of position; keep one of the two")
+    if sensor.heading is not None and sensor.compass_heading is not None:
+        yield Problem(key, "has both heading and compass_heading; keep one of the two")
+
+
+def polygon_faults(key: Key, corners: tuple[Point, ...]) -> Iterator[Problem]:
+    edges = list(zip(corners, (*corners[1:], corners[0]), strict=True))
+    for (a, b), (c, d) in itertools.combinations(edges, 2):
+        if _turn(a, b, c) * _turn(a, b, d) < 0 and _turn(c, d, a) * _turn(c, d, b) < 0:
+            yield Problem(
+                key,
+                f"its edge from {list(a)} to {list(b)} crosses that from {list(c)} to {list(d)}; "
+                "list the corners in the order of a walk around the zone",
+            )
+            return
+    if not sum(_turn(corners[0], a, b) for a, b in edges):
+        yield Problem(key, "encloses no area; give at least three corners that are not on one line")
+
+
+def _turn(a: Point, b: Point, c: Point) -> float:
+    """Twice the signed area of a triangle. Rounded, so that a corner on an edge does not cross it."""
+    return round((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]), 6)
+
+
+def _target(name: str, target: Target) -> Iterator[Problem]:
+    if is_pattern(name):
+        for field in ("name", "aliases", "position"):
+            if getattr(target, field):
+                yield Problem(
+                    ("targets", name, field),
+                    "belongs to one target, but * and ? make this a pattern; put it under an exact id",
+                )
+    elif any(map(is_pattern, target.aliases)):
+        yield Problem(("targets", name, "aliases"), "must be exact ids, without * or ?")
+    if target.floor is not None and target.position is None:
+        yield Problem(
+            ("targets", name, "floor"), "is the floor of a fixed position; add position, or remove it"
+        )
+
+
+def is_pattern(text: str) -> bool:
+    return "*" in text or "?" in text
+
+
+def _floor_names(config: Config) -> Iterator[Problem]:
+    groups: dict[str, Mapping[str, Sensor | Zone | Target]]
+    groups = {"sensors": config.sensors, "zones": config.zones, "targets": config.targets}
+    for group, tables in groups.items():
+        for name, table in tables.items():
+            if table.floor is not None and table.floor not in config.floors:
+                fix = f"add [{dotted(('floors', table.floor))}] with its elevation, or remove this key"
+                fix = suggestion(table.floor, config.floors) if config.floors else fix
+                yield Problem((group, name, "floor"), f"there is no floor {quoted(table.floor)}; {fix}")
+    for group, names in (("floors", config.floors), ("zones", config.zones)):
+        if "" in names:
+            yield Problem((group, ""), "has an empty name; give it one")
+
+
+def _ids(group: str, tables: Mapping[str, Sensor | Target]) -> Iterator[Problem]:
+    owners: dict[str, str] = {}
+    names: list[tuple[Key, str, str]] = [((group, name), name, name) for name in tables]
+    for name, table in tables.items():
+        names += [((group, name, "aliases"), name, alias) for alias in table.aliases]
+    for key, name, text in names:
+        if not 0 < len(text) <= MAX_ID_LENGTH:
+            yield Problem(key, f"an id must have 1 to {MAX_ID_LENGTH} characters, not {len(text)}")
+        elif (owner := owners.setdefault(canonical_id(text), name)) != name:
+            why = (
+                "" if canonical_id(text) == text == owner else " (case and separators of a MAC do not count)"
+            )
+            yield Problem(
+                key, f"{quoted(text)} already means {dotted((group, owner))}{why}; keep one of the two"
+            )
+
+
+def _inputs(config: Config) -> Iterator[Problem]:
+    names = [text for name, sensor in config.sensors.items() for text in (name, *sensor.aliases)]
+    ports: dict[str, int] = {}
+    for index, source in enumerate(config.inputs):
+        if (
+            names
+            and source.sensor is not None
+            and canonical_id(source.sensor) not in map(canonical_id, names)
+        ):
+            yield Problem(
+                ("inputs", index, "sensor"),
+                f"there is no sensor {quoted(source.sensor)}; {suggestion(source.sensor, names)}",
+            )
+        if source.serial is not None and (first := ports.setdefault(source.serial, index)) != index:
+            yield Problem(
+                ("inputs", index, "serial"), f"inputs[{first}] reads this port too; keep one of the two"
+            )
