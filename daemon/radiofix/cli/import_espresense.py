@@ -1,0 +1,44 @@
+"""`radiofix import-espresense`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from radiofix.cli.options import fail, note, printable
+from radiofix.config import ConfigError, load_config
+from radiofix.config.write import to_toml
+
+
+def import_espresense(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The companion's config.yaml.")],
+) -> None:
+    """Print a configuration for an ESPresense-companion one.
+
+    Floors, rooms, nodes, devices, GPS and the broker are carried over; whatever is not is listed on stderr.
+
+    Example: radiofix import-espresense config.yaml > radiofix.toml
+    """
+    from radiofix.config.companion import read_companion
+    from radiofix.config.espresense import translate
+
+    tables, notes = translate(*read_companion(file))
+    if not tables["sensors"]:
+        reasons = [line for line in notes if line.startswith("node ")]
+        fail("\n  ".join([f"{file}: it has no usable node; each needs a name and a point", *reasons]))
+    try:
+        load_config(tables)
+    except ConfigError as error:
+        fail(f"{file}: correct it first, since the result would be refused: {error}")
+    heading = "Not carried over, or changed:"
+    comments = [
+        "Imported from ESPresense-companion.",
+        *([heading] if notes else []),
+        *(f"- {n}" for n in notes),
+    ]
+    header = "".join(f"# {printable(' '.join(line.splitlines()))}\n" for line in comments)
+    sys.stdout.buffer.write(f"{header}\n{to_toml(tables)}".encode())
+    sys.stdout.flush()
+    if notes:
+        note("\n  ".join([heading, *notes]))

@@ -1,0 +1,32 @@
+"""Write the tables of a configuration as TOML."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from radiofix.config.problems import dotted, quoted
+
+
+def to_toml(tables: Mapping[str, Any]) -> str:
+    """Keys that hold None are left out."""
+    blocks = []
+    for name, table in tables.items():
+        if isinstance(table, list):
+            blocks += [_block(f"[[{name}]]", item) for item in table]
+        elif all(isinstance(item, dict) for item in table.values()):
+            blocks += [_block(f"[{dotted((name, label))}]", item) for label, item in table.items()]
+        else:
+            blocks.append(_block(f"[{name}]", table))
+    return "\n".join(blocks)
+
+
+def _block(header: str, table: Mapping[str, Any]) -> str:
+    lines = [f"{key} = {_value(value)}" for key, value in table.items() if value is not None]
+    return "\n".join([header, *lines, ""])
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return str(value).lower()
