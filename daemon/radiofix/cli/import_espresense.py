@@ -1,12 +1,11 @@
 """`radiofix import-espresense`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from radiofix.cli.options import fail, note, printable
+from radiofix.cli.options import fail, note, printable, write_output
 from radiofix.config import ConfigError, load_config
 from radiofix.config.write import to_toml
 
@@ -38,7 +37,6 @@ def import_espresense(
         *(f"- {n}" for n in notes),
     ]
     header = "".join(f"# {printable(' '.join(line.splitlines()))}\n" for line in comments)
-    sys.stdout.buffer.write(f"{header}\n{to_toml(tables)}".encode())
-    sys.stdout.flush()
+    write_output(f"{header}\n{to_toml(tables)}".encode())
     if notes:
         note("\n  ".join([heading, *notes]))

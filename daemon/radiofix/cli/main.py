@@ -5,8 +5,12 @@ from typing import Annotated
 import typer
 
 from radiofix.cli.check import check
+from radiofix.cli.demo import demo
+from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
+from radiofix.cli.replay import replay
 from radiofix.config import ConfigError
+from radiofix_drivers.transports.files import RecordingError
 
 app = typer.Typer(
     name="radiofix",
@@ -17,7 +21,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
+app.command()(demo)
 app.command()(check)
+app.command()(replay)
+app.command()(import_espresense)
 
 
 def _print_version(wanted: bool) -> None:
@@ -43,5 +50,5 @@ def _root(
 def main() -> None:
     try:
         app(prog_name="radiofix")
-    except ConfigError as error:
+    except (ConfigError, RecordingError) as error:
         fail(str(error))

@@ -1,5 +1,6 @@
 """What the commands share: their common options, and the one way to refuse bad input."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -39,3 +40,16 @@ def fail(message: str) -> NoReturn:
     """End the command with exit status 2. A `ConfigError` that reaches `main` ends the same way."""
     note(f"error: {message}")
     raise SystemExit(BAD_INPUT)
+
+
+def write_output(data: bytes) -> None:
+    """Write to stdout. If its reader has gone, as `head` does, end the command quietly."""
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # Python flushes stdout once more on exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            raise SystemExit(0) from None
+        fail(f"cannot write the output: {error.strerror}")

@@ -9,7 +9,7 @@ The radio model is deliberately not the filter's, so that a good score means som
 
 from radiofix.simulation.radio import ESPRESENSE, LORA, Lie, Radio
 from radiofix.simulation.sites import grid_site
-from radiofix.simulation.walks import Walk, route, still, wander
+from radiofix.simulation.walks import Walk, route, still, tour, wander
 from radiofix.simulation.world import START, Simulation, Tag
 
 __all__ = [
@@ -24,5 +24,6 @@ __all__ = [
     "grid_site",
     "route",
     "still",
+    "tour",
     "wander",
 ]

@@ -52,3 +52,14 @@ def wander(
         time += rng.exponential(pause) * (rng.random() < 0.5)
         waypoints.append((time, *there, level))
     return route(*waypoints, repeats=True)
+
+
+def tour(*stops: Sequence[float], speed: float = 1.0) -> Walk:
+    """Go round (x, y), (x, y, seconds to wait) or (x, y, seconds to wait, level) for ever."""
+    places = [(*stop, 0.0, 0.0)[:4] for stop in stops]
+    time = 0.0
+    waypoints = []
+    for (x, y, wait, level), (next_x, next_y, *_) in zip(places, [*places[1:], places[0]], strict=True):
+        waypoints += [(time, x, y, level), (time + wait, x, y, level)]
+        time += wait + math.hypot(next_x - x, next_y - y) / speed
+    return route(*waypoints, (time, *waypoints[0][1:]), repeats=True)

@@ -1,0 +1,38 @@
+"""`radiofix demo`."""
+
+import math
+from enum import StrEnum, auto
+from typing import Annotated
+
+import typer
+
+from radiofix.cli.options import SetOption, fail
+
+
+class ScenarioName(StrEnum):
+    """The keys of `simulation.scenarios.SCENARIOS`, which is too slow to import for `--help`."""
+
+    WORKSHOP = auto()
+    HOUSE = auto()
+
+
+def demo(
+    scenario: Annotated[ScenarioName, typer.Option(help="The site to simulate.")] = ScenarioName.WORKSHOP,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after tracking for this long.")
+    ] = None,
+    overrides: SetOption = None,
+) -> None:
+    """Track simulated tags, with no hardware or configuration.
+
+    Simulated sensors publish to the embedded broker, and the real daemon tracks their tags. The terminal
+    and the live map show its estimates beside the truth. Ctrl-C ends it.
+    """
+    if duration is not None and not duration > 0:
+        fail("--duration must be a number of seconds above 0")
+    import uvloop
+
+    from radiofix.cli.demo_run import run_demo
+    from radiofix.simulation.scenarios import SCENARIOS
+
+    uvloop.run(run_demo(SCENARIOS[scenario](), overrides or [], duration or math.inf))

@@ -1,0 +1,100 @@
+"""Run the daemon, and feed it simulated readings through its broker."""
+
+import asyncio
+import logging
+import signal
+import socket
+import time
+from collections import defaultdict
+from contextlib import suppress
+
+import msgspec
+from radiofix_drivers.transports.mqtt import Link, Message
+
+from radiofix.cli.demo_view import Scoreboard, showing
+from radiofix.cli.options import write_output
+from radiofix.config import load_config
+from radiofix.config.service import Http, Mqtt, split_address
+from radiofix.service.daemon import Daemon
+from radiofix.simulation import Simulation
+from radiofix.simulation.scenarios import Scenario
+from radiofix_drivers import Reading
+
+_TICK = 0.1  # seconds between the sensors' messages
+
+
+async def run_demo(scenario: Scenario, overrides: list[str], duration: float) -> None:
+    listeners = {"mqtt": {"listen": _free(Mqtt().listen)}, "http": {"listen": _free(Http().listen)}}
+    config = load_config(scenario.tables | listeners, overrides)
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+    _say(
+        f"Simulating {scenario.summary}.", "Starting. The first time, the filter is compiled: allow a minute."
+    )
+
+    daemon = Daemon(config)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, daemon.stop)
+    board = Scoreboard()
+    serving = asyncio.create_task(daemon.run(), name="daemon")
+    playing = asyncio.create_task(_play(daemon, scenario.simulate(config), board, duration), name="sensors")
+    await asyncio.wait([serving, playing], return_when=asyncio.FIRST_COMPLETED)
+    playing.cancel()
+    try:
+        with suppress(asyncio.CancelledError):
+            await playing
+    finally:
+        daemon.stop()
+        await serving
+    _say("", board.summary())
+
+
+def _free(listen: str) -> str:
+    """The usual address, or port 0 if another program has it."""
+    host, port = split_address(listen)
+    try:
+        socket.create_server((host, port)).close()
+    except OSError:
+        return f"{host}:0"
+    return listen
+
+
+def _say(*lines: str) -> None:
+    write_output("".join(f"{line}\n" for line in lines).encode())
+
+
+async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: float) -> None:
+    await daemon.ready.wait()
+    prefix, broker = world.config.mqtt.prefix, daemon.endpoint
+    _say(
+        "",
+        f"  Live map    {daemon.http_url}/",
+        f"  Metrics     {daemon.http_url}/metrics",
+        f"  Positions   mosquitto_sub -h {broker.host} -p {broker.port} -v -t '{prefix}/targets/+/position'",
+        "",
+    )
+    link = Link(broker)
+    connection = asyncio.create_task(link.run(), name="sensors' connection")
+    try:
+        await link.connected.wait()
+        began, readings = time.monotonic(), world.readings()
+        upcoming = next(readings)
+        with showing(board) as show:
+            while (elapsed := time.monotonic() - began) < duration:
+                now = world.start + elapsed
+                to_wall_clock = time.time() - now
+                due: dict[str, list[Reading]] = defaultdict(list)
+                while upcoming.time is not None and upcoming.time <= now:
+                    upcoming.time += to_wall_clock
+                    due[upcoming.sensor].append(upcoming)
+                    upcoming = next(readings)
+                link.send(
+                    [Message(f"{prefix}/readings/{name}", msgspec.json.encode(due[name])) for name in due]
+                )
+                truth = world.truth_at(now)
+                daemon.truth = {point.target: (point.x, point.y) for point in truth}
+                board.update(elapsed, truth, daemon.latest)
+                show()
+                await asyncio.sleep(_TICK)
+    finally:
+        connection.cancel()
+        await asyncio.wait([connection])

@@ -1,0 +1,97 @@
+"""`radiofix replay`."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from radiofix.cli.drops import Drops
+from radiofix.cli.options import ConfigOption, SeedOption, SetOption, fail, note, write_output
+from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
+from radiofix.cli.progress import progress_bar
+from radiofix.config import Config, load_config
+from radiofix.evaluation.scoring import SETTLE, Match, match, summarise
+from radiofix.tracking.estimate import Estimate
+from radiofix_drivers.transports.files import TruthPoint, read_recording, read_truth
+
+
+def replay(
+    config: ConfigOption,
+    readings: Annotated[
+        Path,
+        typer.Argument(metavar="READINGS", help="CSV or JSON Lines, plain or gzipped; - is standard input."),
+    ],
+    seed: SeedOption = 0,
+    truth: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Report the error against rows of time, target, x and y."),
+    ] = None,
+    plot: PlotOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Track a recording at full speed.
+
+    Estimates go to stdout as JSON Lines, and everything else to stderr.
+    """
+    site = load_config(config, overrides or ())
+    if plot:
+        require_plotting(plot)
+    from radiofix.evaluation.trails import Trails
+    from radiofix.tracking.playback import play
+    from radiofix.tracking.tracker import Tracker
+
+    drops, trails = Drops(), Trails()
+    points = _known_as(site, read_truth(truth, drops)) if truth else []
+    tracker = Tracker(site, seed=seed, on_drop=drops)
+    with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
+        estimates = _written(play(tracker, read_recording(readings, drops, advance)))
+        matches = match(points, trails.following(estimates) if plot else estimates)
+    drops.report()
+    if not (used := tracker.totals().readings):
+        fail(f"{readings}: none of its readings could be used with {config}")
+    note(f"Replayed {used:,} readings.")
+    if truth:
+        _report(truth, matches)
+    if plot:
+        from radiofix.evaluation.plots import draw_tracks
+
+        save_plot(draw_tracks(site, trails, matches, readings.name), plot)
+
+
+def _known_as(config: Config, points: list[TruthPoint]) -> list[TruthPoint]:
+    """Spell the truth's ids as estimates do."""
+    from radiofix.tracking.identity import Identities
+
+    identities = Identities(config)
+    return [point._replace(target=identities.target(point.target) or point.target) for point in points]
+
+
+def _written(steps: Iterable[list[Estimate]]) -> Iterator[Estimate]:
+    encoder = msgspec.json.Encoder()
+    for estimates in steps:
+        write_output(encoder.encode_lines(estimates))
+        yield from estimates
+
+
+def _report(truth: Path, matches: list[Match]) -> None:
+    if not matches:
+        fail(f"{truth}: nothing to score, since its first {SETTLE:g} s are left out")
+    if not any(pair.estimate for pair in matches):
+        fail(f"{truth}: no point has an estimate; its targets and times must be those of the recording")
+    by_target: dict[str, list[Match]] = {}
+    for pair in matches:
+        by_target.setdefault(pair.truth.target, []).append(pair)
+    rows = [*sorted(by_target.items()), *([("all", matches)] if len(by_target) > 1 else [])]
+    width = max(len("target"), *(len(name) for name, _ in rows))
+    has_floors = any(pair.truth.floor for pair in matches)
+    heading = f"{'target':{width}}  points  median error  90th percentile  inside 95% ellipse"
+    note(f"\n{heading}{'  right floor' * has_floors}")
+    for name, pairs in rows:
+        median, p90, inside, points, right_floor = summarise(pairs)
+        floor = "" if right_floor is None else f"  {right_floor:11.0%}"
+        note(f"{name:{width}}  {points:6}  {median:10.2f} m  {p90:13.2f} m  {inside:18.0%}{floor}")
+    if missed := sum(pair.estimate is None for pair in matches):
+        note(f"{missed:,} points had no estimate yet, and count as an infinite error.")
