@@ -1,0 +1,181 @@
+"""Prediction: each particle is still or moving, and switches at random.
+
+A moving one keeps its velocity but for noise that grows with its speed, and now and then takes a
+wholly new one. So a slow stroll is followed smoothly and a brisk walk promptly, by the same model.
+"""
+
+import math
+
+from radiofix.kernel.approx import clamp
+from radiofix.kernel.arrays import copy, fill
+from radiofix.kernel.compiler import compiled, f32, inlined, internal
+from radiofix.kernel.draws import normal_pair, uniform
+from radiofix.kernel.records import (
+    EXPONENT,
+    FLOOR,
+    GAP,
+    HEIGHT,
+    LAG_X,
+    LAG_Y,
+    VX,
+    VY,
+    Floats,
+    Model,
+    Track,
+    Work,
+    World,
+    X,
+    Y,
+    next_key,
+    uses_row,
+)
+from radiofix.kernel.terrain import is_walkable, reflect
+
+_LEG = 1.5  # seconds; a longer gap is crossed in several legs
+_MAX_LEGS = 8
+_LAG_SHARE = 0.4  # of the window: the time constant of the exponential mean that stands in for it
+_STILL_CLIMB = 0.2  # a lift moves a target that is otherwise still
+
+
+@internal
+def predict(world: World, work: Work, track: Track, cloud: Floats, count: int, elapsed: float) -> None:
+    model = world.model
+    legs = min(math.ceil(elapsed / _LEG), _MAX_LEGS)
+    old_x, old_y = work.rows[GAP], work.rows[HEIGHT]
+    for _ in range(legs):
+        seconds = elapsed / legs
+        if model.masked or track.window > 0:
+            copy(cloud[X], old_x, count)
+            copy(cloud[Y], old_y, count)
+        travel(track, cloud, count, seconds, model.half_width, model.half_depth)
+        if model.masked:
+            _stop_at_walls(world, cloud, count, old_x, old_y)
+        if model.floors > 1:
+            _climb(world, track, cloud, count, seconds)
+        if track.window > 0:
+            _trail(cloud[LAG_X], old_x, cloud[X], count, seconds / (_LAG_SHARE * track.window))
+            _trail(cloud[LAG_Y], old_y, cloud[Y], count, seconds / (_LAG_SHARE * track.window))
+    draw_exponents(model, track, cloud[EXPONENT], count, math.exp(-elapsed / model.exponent_time))
+
+
+@inlined
+def chance(rate: float, seconds: float) -> float:
+    return f32(-math.expm1(-rate * seconds))
+
+
+@compiled
+def travel(
+    track: Track, cloud: Floats, count: int, seconds: float, half_width: float, half_depth: float
+) -> None:
+    """Move the particles on, within the bounds."""
+    x, y, vx, vy = cloud[X], cloud[Y], cloud[VX], cloud[VY]
+    noise_key, mode_key = next_key(track), next_key(track)
+    switching = track.start_rate + track.stop_rate + 1e-9
+    switched = chance(switching, seconds)
+    start, stop = f32(switched * track.start_rate / switching), f32(switched * track.stop_rate / switching)
+    turn = f32((1 - stop) * chance(track.turn_rate, seconds)) + f32(1e-9)
+    start += f32(1e-9)
+    # Over many turns, a walk covers ground as the root of the time.
+    half_step = f32(0.5 * seconds / math.sqrt(max(1.0, 0.5 * track.turn_rate * seconds)))
+    root = math.sqrt(min(seconds, 2.0))
+    steady, agile = f32(track.acceleration * root), f32(track.agility * root)
+    creep, speed = f32(track.creep * root), track.speed
+    # Noise that grows with speed would speed the cloud up without this.
+    keep = f32(1 / math.sqrt(1 + 2 * agile * agile))
+    for i in range(count):
+        first, second = normal_pair(noise_key, i)
+        draw = uniform(mode_key, i)
+        u, v = vx[i], vy[i]
+        pace = math.sqrt(u * u + v * v)
+        still = pace == 0
+        limit = start if still else turn
+        fresh = draw < limit
+        rests = ~fresh & (still | (draw > f32(1) - stop))
+        # Given `fresh`, draw / limit is uniform again, and spreads new speeds from a shuffle to a run.
+        push = speed * (f32(0.15) + draw / limit) if fresh else steady + agile * pace
+        carry = f32(0) if fresh else keep
+        new_u = f32(0) if rests else carry * u + push * first
+        new_v = f32(0) if rests else carry * v + push * second
+        free_x = x[i] + half_step * (u + new_u) + creep * first
+        free_y = y[i] + half_step * (v + new_v) + creep * second
+        x[i], y[i] = reflect(free_x, half_width), reflect(free_y, half_depth)
+        vx[i] = -new_u if abs(free_x) > half_width else new_u
+        vy[i] = -new_v if abs(free_y) > half_depth else new_v
+
+
+@internal
+def _stop_at_walls(world: World, cloud: Floats, count: int, old_x: Floats, old_y: Floats) -> None:
+    """A particle that meets a wall slides along it, or stays. One that is inside a wall may leave it."""
+    x, y, floors = cloud[X], cloud[Y], world.model.floors
+    for i in range(count):
+        floor = cloud[FLOOR, i] if floors > 1 else f32(0)
+        from_x, from_y = old_x[i], old_y[i]
+        if _is_clear(world, from_x, from_y, x[i], y[i], floor) or not is_walkable(
+            world, from_x, from_y, floor
+        ):
+            continue
+        if _is_clear(world, from_x, from_y, x[i], from_y, floor):
+            y[i] = from_y
+            cloud[VY, i] *= f32(-0.3)
+        elif _is_clear(world, from_x, from_y, from_x, y[i], floor):
+            x[i] = from_x
+            cloud[VX, i] *= f32(-0.3)
+        else:
+            x[i], y[i] = from_x, from_y
+            cloud[VX, i] *= f32(-0.3)
+            cloud[VY, i] *= f32(-0.3)
+
+
+@inlined
+def _is_clear(world: World, from_x: float, from_y: float, x: float, y: float, floor: float) -> bool:
+    cells = max(abs(x - from_x) * world.model.cells_per_x, abs(y - from_y) * world.model.cells_per_y)
+    checks = min(int(cells) + 1, 24)
+    for check in range(checks):
+        back = f32(check) / f32(checks)
+        if not is_walkable(world, x + back * (from_x - x), y + back * (from_y - y), floor):
+            return False
+    return True
+
+
+@internal
+def _climb(world: World, track: Track, cloud: Floats, count: int, seconds: float) -> None:
+    key, top = next_key(track), f32(world.model.floors - 1)
+    moving = f32(0.5) * chance(track.climb_rate, seconds)
+    for i in range(count):
+        limit = moving * f32(_STILL_CLIMB) if cloud[VX, i] == 0 else moving
+        draw = uniform(key, i)
+        if draw < limit or draw > f32(1) - limit:
+            floor = clamp(cloud[FLOOR, i] + (f32(1) if draw < limit else f32(-1)), f32(0), top)
+            if not world.model.masked or is_walkable(world, cloud[X, i], cloud[Y, i], floor):
+                cloud[FLOOR, i] = floor
+
+
+@internal
+def _trail(lag: Floats, old: Floats, new: Floats, count: int, constants: float) -> None:
+    """Update the exponential mean of a position that went straight from old to new."""
+    kept = f32(math.exp(-constants))
+    behind = f32(-math.expm1(-constants) / constants)
+    for i in range(count):
+        lag[i] = new[i] - behind * (new[i] - old[i]) - kept * (old[i] - lag[i])
+
+
+@internal
+def draw_exponents(model: Model, track: Track, exponent: Floats, count: int, kept: float) -> None:
+    """Let each particle's path-loss exponent wander about the site's, as far as that is uncertain."""
+    mean = model.exponent
+    if model.exponent_sd == 0:
+        fill(exponent, count, mean)
+        return
+    key, keep = next_key(track), f32(kept)
+    # Uniform steps cost a third of normal ones, and add up to the same.
+    push = f32(model.exponent_sd * math.sqrt(12 * (1 - kept * kept)))
+    for i in range(count):
+        moved = mean + keep * (exponent[i] - mean) + push * (uniform(key, i) - f32(0.5))
+        exponent[i] = max(f32(0.5), moved)
+
+
+@internal
+def copy_cloud(model: Model, track: Track, source: Floats, into: Floats, count: int) -> None:
+    for row in range(LAG_Y + 1):
+        if uses_row(model, track, row):
+            copy(source[row], into[row], count)

@@ -1,0 +1,105 @@
+"""KLD-resampling with adjusted variance and gradient data, by Ly-Tu, Le-Tien and Mai (equations 11 and 12).
+
+Equation 12 adds or subtracts a symmetric draw, so its sign would do nothing: this uses the draw's size.
+"""
+
+from radiofix.kernel.arrays import copy, fill, gather
+from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.draws import normal_pair
+from radiofix.kernel.kld import bin_of, kld_size
+from radiofix.kernel.likelihood import weigh
+from radiofix.kernel.moves.jitter import place
+from radiofix.kernel.records import (
+    BIN_TABLE,
+    COPY,
+    FLOOR,
+    LAG_X,
+    LAG_Y,
+    LEVEL,
+    LOG_WEIGHT,
+    TRIAL,
+    Floats,
+    Track,
+    Work,
+    World,
+    X,
+    Y,
+    next_key,
+    uses_row,
+)
+
+_PROBE = 0.05  # of a bin: the step of the finite difference
+
+
+@internal
+def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats, factors: int) -> None:
+    """After a resampling: for each occupied bin, add a particle further up the likelihood."""
+    model, count, added = world.model, track.count, 0
+    for i in range(count):
+        found = bin_of(model, cloud[X, i], cloud[Y, i], cloud[FLOOR, i] if model.floors > 1 else f32(0))
+        if not work.bins[found] and count + added < model.capacity:
+            work.bins[found] = 1
+            work.index[added] = i
+            added += 1
+    for found in range(BIN_TABLE):
+        work.bins[found] = 0
+    new, fits = work.clouds[TRIAL], work.clouds[COPY]
+    for row in range(LOG_WEIGHT):
+        if uses_row(model, track, row):
+            gather(cloud[row], work.index, new[row], added)
+    here, right, above, moved, levels = fits[0], fits[1], fits[2], fits[3], fits[4]
+    copy(new[LEVEL], levels, added)
+    step = f32(_PROBE * model.kld_bin)
+    _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), levels, here)
+    _fit_shifted(world, work, track, new, added, factors, step, f32(0), levels, right)
+    _fit_shifted(world, work, track, new, added, factors, f32(0), step, levels, above)
+    key = next_key(track)
+    for i in range(added):
+        required = min(kld_size(i + 1, model.kld_error, model.kld_quantile), model.capacity)
+        sigma = f32((model.kld_sigma + model.kld_error * required / model.capacity) * model.kld_bin)
+        first, second = normal_pair(key, i)
+        dx = sigma * abs(first) * (f32(1) if right[i] > here[i] else f32(-1))
+        dy = sigma * abs(second) * (f32(1) if above[i] > here[i] else f32(-1))
+        old_x, old_y = new[X, i], new[Y, i]
+        place(world, new, i, old_x + dx, old_y + dy)
+        if track.window > 0:
+            new[LAG_X, i] += new[X, i] - old_x
+            new[LAG_Y, i] += new[Y, i] - old_y
+    _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), levels, moved)
+    for row in range(LOG_WEIGHT):
+        if uses_row(model, track, row):
+            copy(new[row], cloud[row, count:], added)
+    for i in range(added):
+        cloud[LOG_WEIGHT, count + i] = moved[i] - here[i]
+    track.count = count + added
+
+
+@internal
+def _fit_shifted(
+    world: World,
+    work: Work,
+    track: Track,
+    cloud: Floats,
+    count: int,
+    factors: int,
+    dx: float,
+    dy: float,
+    levels: Floats,
+    fit: Floats,
+) -> None:
+    """Log-likelihoods at an offset, leaving the cloud as it was."""
+    _shift(track, cloud, count, dx, dy)
+    fill(fit, count, f32(0))
+    weigh(world, work, track, cloud, count, factors, fit)
+    _shift(track, cloud, count, -dx, -dy)
+    copy(levels, cloud[LEVEL], count)
+
+
+@internal
+def _shift(track: Track, cloud: Floats, count: int, dx: float, dy: float) -> None:
+    for i in range(count):
+        cloud[X, i] += dx
+        cloud[Y, i] += dy
+        if track.window > 0:
+            cloud[LAG_X, i] += dx
+            cloud[LAG_Y, i] += dy

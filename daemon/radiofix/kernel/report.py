@@ -1,0 +1,66 @@
+"""From a weighted cloud to what subscribers are told."""
+
+import math
+
+from radiofix.kernel.compiler import f32, f64, internal
+from radiofix.kernel.records import Floats, Model, Records, Track, Work, World
+from radiofix.kernel.residuals import steady_covariance, update_residuals
+from radiofix.kernel.summary import Covariance, summarise
+from radiofix.kernel.zones import update_zone
+
+_MIN_VARIANCE = 1e-4  # nothing is known to better than a centimetre
+_LONGEST_HOLD = 60.0
+
+
+@internal
+def report(
+    world: World,
+    work: Work,
+    track: Track,
+    links: Records,
+    cloud: Floats,
+    now: float,
+    elapsed: float,
+    born: bool,
+) -> None:
+    model = world.model
+    spread = summarise(model, work, track, cloud, born)
+    update_residuals(world, track, links)
+    steady = (0.0, 0.0, 0.0)
+    if model.rss_bias > 0 and not track.fixed:  # a fixed target's cloud allows for steady errors itself
+        steady = steady_covariance(world, track, links, now, spread)
+    scale = 1.0 if track.fixed else f64(model.cloud_scale)
+    xx, xy, yy = scale * spread[0] + steady[0], scale * spread[1] + steady[1], scale * spread[2] + steady[2]
+    track.x, track.y = track.mean_x, track.mean_y
+    if born:
+        track.anchor_x, track.anchor_y = track.x, track.y
+    elif model.hold_time > 0 and not track.fixed:
+        _hold(model, track, spread, elapsed)
+    dx, dy = track.mean_x - track.x, track.mean_y - track.y
+    rivals = model.rival_odds / (1 - track.rival_mass * (1 - model.rival_odds) + 1e-9)
+    track.xx = xx + dx * dx + rivals * track.rival_xx + _MIN_VARIANCE
+    track.xy = xy + dx * dy + rivals * track.rival_xy
+    track.yy = yy + dy * dy + rivals * track.rival_yy + _MIN_VARIANCE
+    if model.zones:
+        update_zone(world, work, track, cloud, steady, elapsed, born)
+
+
+@internal
+def _hold(model: Model, track: Track, spread: Covariance, elapsed: float) -> None:
+    """Keep the dot still while the cloud only wanders about one place.
+
+    The anchor is the mean of the estimates since the target came to rest. The longer that lasts, the
+    more the anchor is reported; the further the cloud is from it, the faster the rest is forgotten.
+    """
+    dx, dy = track.mean_x - track.anchor_x, track.mean_y - track.anchor_y
+    strain = (dx * dx + dy * dy) / (model.hold_radius**2 * (spread[0] + spread[2]) + _MIN_VARIANCE)
+    release = model.hold_rate * strain * strain * track.moving
+    track.rest = min(track.rest + elapsed, _LONGEST_HOLD) * math.exp(-min(release * elapsed, 30.0))
+    follow = elapsed / (elapsed + 0.5 * track.rest + 1e-9)
+    track.anchor_x += follow * dx
+    track.anchor_y += follow * dy
+    loose = f32(1 / (1 + (track.rest / model.hold_time) ** 4))
+    track.x = track.anchor_x + loose * (track.mean_x - track.anchor_x)
+    track.y = track.anchor_y + loose * (track.mean_y - track.anchor_y)
+    track.vx *= loose
+    track.vy *= loose
