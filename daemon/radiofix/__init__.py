@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from radiofix.tracking.tracker import Tracker
     from radiofix_drivers import Reading
 
+__version__ = "0.1.0"
 __all__ = ["Config", "ConfigError", "Estimate", "Reading", "Tracker", "load_config"]
 
 _HOMES = {

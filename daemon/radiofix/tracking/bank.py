@@ -1,0 +1,148 @@
+"""The memory of all filters, and the calls into the kernel that work on it."""
+
+import hashlib
+import math
+import mmap
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiofix.config.targets import Target
+from radiofix.kernel import records
+from radiofix.kernel.fixed import advance_fixed
+from radiofix.kernel.links import absorb
+from radiofix.kernel.records import Indices, Records, Work, dtype_of
+from radiofix.kernel.residuals import judge_sensors
+from radiofix.kernel.seeding import PROBES
+from radiofix.kernel.step import advance
+from radiofix.kernel.zones import ZONE_SAMPLES
+from radiofix.tracking.model import MOTIONS
+from radiofix.tracking.scene import Scene
+
+_MAP_NORESERVE = 0x4000  # Linux's value; the mmap module has it from Python 3.13
+_PRIOR_LEVEL = (
+    -80.0
+)  # dBm at one sensor spacing: sites are laid out so that neighbours can just be heard well
+_PRIOR_LEVEL_SD = 25.0
+_MIN_SHARE = 16  # targets for each thread; fewer are done before a thread has woken
+
+
+class _Pages:
+    """An array with a row for each slot, which takes memory only for the parts that are written."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self._slot_bytes = math.prod(shape[1:]) * dtype.itemsize
+        self._memory = mmap.mmap(-1, shape[0] * self._slot_bytes, mmap.MAP_PRIVATE | _MAP_NORESERVE)
+        self._memory.madvise(mmap.MADV_NOHUGEPAGE)
+        self.array: NDArray[Any] = np.frombuffer(self._memory, dtype).reshape(shape)
+
+    def release(self, first: int, end: int) -> None:
+        """Give back the whole pages within these slots."""
+        start = -(-first * self._slot_bytes // mmap.PAGESIZE) * mmap.PAGESIZE
+        length = (end * self._slot_bytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
+        if length > 0:
+            self._memory.madvise(mmap.MADV_DONTNEED, start, length)
+
+
+class Bank:
+    def __init__(self, scene: Scene, slots: int, seed: int) -> None:
+        self.scene, self._seed = scene, seed
+        settings = scene.config.filter
+        self._clouds = _Pages((slots, records.ROWS, _stride(settings.particles)), np.dtype(np.float32))
+        self._links = _Pages((slots, records.MAX_LINKS), dtype_of(records.Link))
+        self.clouds, self.links = self._clouds.array, self._links.array
+        self.tracks = np.zeros(slots, dtype_of(records.Track))
+        self._open = np.zeros(slots + 1, np.bool_)
+        self._fixed = self.tracks["fixed"]
+        room = max(settings.particles, PROBES, ZONE_SAMPLES, len(scene.config.zones))
+        self._works = [_new_work(room + 1) for _ in range(settings.threads)]
+        self._threads = (
+            ThreadPoolExecutor(settings.threads, "radiofix-kernel") if settings.threads > 1 else None
+        )
+        self._moves = True if settings.move != "none" or settings.resampling == "kld-gradient" else None
+
+    def open(self, slot: int, target: str, settings: Target) -> None:
+        self.tracks[slot : slot + 1] = 0
+        digest = hashlib.blake2b(f"{self._seed} {target}".encode(errors="replace"), digest_size=8).digest()
+        self.tracks["seed"][slot] = int.from_bytes(digest)
+        self._open[slot] = True
+        self.describe(slot, settings)
+
+    def describe(self, slot: int, settings: Target) -> None:
+        """Tell a track what the configuration says of its target."""
+        config, track = self.scene.config, self.tracks[slot]
+        motion = settings.motion or config.filter.motion
+        for name, value in MOTIONS[motion].items():
+            track[name] = value
+        track["fixed"] = motion == "fixed"
+        track["height"] = config.site.target_height if settings.height is None else settings.height
+        if settings.power is None:
+            track["reference"] = self.scene.layout.spacing
+            track["prior_level"], track["prior_level_variance"] = _PRIOR_LEVEL, _PRIOR_LEVEL_SD**2
+        else:
+            track["reference"], track["prior_level"], track["prior_level_variance"] = 1.0, settings.power, 0.0
+
+    def close(self, slot: int) -> None:
+        self._open[slot] = False
+        # Slots share pages with their neighbours, which can go too once both are closed.
+        first = slot - 1 if slot and not self._open[slot - 1] else slot
+        end = min(slot + 1 if self._open[slot + 1] else slot + 2, len(self.tracks))
+        self._clouds.release(first, end)
+        self._links.release(first, end)
+
+    def advance(self, samples: Records, due: Indices, now: float) -> None:
+        """One step: take the readings in, and bring the tracks in the slots `due` to `now`."""
+        scene = self.scene
+        absorb(samples, scene.sensors, self.tracks, self.links)
+        fixed = self._fixed[due].astype(np.bool_)
+        moving = due
+        if fixed.any():
+            self._advance_fixed(due[fixed], now)
+            moving = due[~fixed]
+        shares = min(len(self._works), len(moving) // _MIN_SHARE)
+        if self._threads and shares > 1:
+            parts = np.array_split(moving, shares)
+            list(self._threads.map(self._advance, self._works, parts, [now] * shares))
+        else:
+            self._advance(self._works[0], moving, now)
+        judge_sensors(scene.models, scene.sensors, self.tracks, self.links, due, now)
+
+    def warm_up(self) -> None:
+        config, nobody = self.scene.config, np.zeros(0, np.uint32)
+        self.advance(np.zeros(0, dtype_of(records.Sample)), nobody, 0.0)
+        if "fixed" in (config.filter.motion, *(table.motion for table in config.targets.values())):
+            self._advance_fixed(nobody, 0.0)
+
+    def _advance(self, work: Work, due: Indices, now: float) -> None:
+        advance(*self.scene.arrays, *work, self.tracks, self.links, self.clouds, due, now, self._moves)
+
+    def _advance_fixed(self, due: Indices, now: float) -> None:
+        advance_fixed(*self.scene.arrays, *self._works[0], self.tracks, self.links, self.clouds, due, now)
+
+    def weights(self, slot: int) -> NDArray[np.float64]:
+        log_weight = self.clouds[slot, records.LOG_WEIGHT, : self.tracks["count"][slot]].astype(np.float64)
+        weight: NDArray[np.float64] = np.exp(log_weight - log_weight.max())
+        return weight / weight.sum()
+
+    def sample(self, slot: int, size: int) -> NDArray[np.intp]:
+        """Indices of an equally weighted sample of a cloud, without touching its random stream."""
+        return np.searchsorted(np.cumsum(self.weights(slot)), (np.arange(size) + 0.5) / size)
+
+
+def _stride(particles: int) -> int:
+    """Rows start on a cache line, and not a whole number of pages apart, which the cache handles badly."""
+    stride = -(-particles // 16) * 16
+    return stride + 16 if stride % 256 == 0 else stride
+
+
+def _new_work(room: int) -> Work:
+    single, stride = np.dtype(np.float32), _stride(room)
+    return Work(
+        rows=_Pages((records.WORK_ROWS, stride), single).array,
+        clouds=_Pages((records.WORK_CLOUDS, records.ROWS, stride), single).array,
+        index=np.zeros(stride, np.uint32),
+        bins=np.zeros(records.BIN_TABLE + 1, np.uint8),
+        evidence=np.zeros(records.MAX_LINKS + 1, dtype_of(records.Evidence)),
+    )

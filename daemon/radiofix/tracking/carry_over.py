@@ -1,0 +1,72 @@
+"""Move tracks and sensors' health from the arrays of one configuration to those of the next."""
+
+import numpy as np
+
+from radiofix.kernel import records
+from radiofix.tracking.bank import Bank
+from radiofix.tracking.scene import Scene
+
+_HEALTH = ("looks_back", "trust", "residual", "scatter", "witnessed", "judged")
+_IDENTITY = ("x", "y", "z", "heading", "sense", "linear")
+
+
+def carry_health(old: Scene, new: Scene) -> None:
+    """A sensor that was moved or turned starts with a clean record."""
+    for number, name in enumerate(new.layout.sensors):
+        if name in old.layout.sensors:
+            before, after = old.sensors[old.layout.sensors.index(name)], new.sensors[number]
+            if all(before[field] == after[field] for field in _IDENTITY):
+                for field in _HEALTH:
+                    after[field] = before[field]
+
+
+def carry_track(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
+    """`new` has opened `slot` for the same target, with its new settings."""
+    before, after = old.tracks[old_slot], new.tracks[slot]
+    given = after.copy()
+    new.tracks[slot] = before
+    for field in given.dtype.names[: given.dtype.names.index("draws")]:
+        after[field] = given[field]
+    _carry_links(old, old_slot, new, slot)
+    shift = old.scene.centre - new.scene.centre
+    for prefix in ("", "mean_", "lag_", "anchor_"):
+        after[f"{prefix}x"] += shift[0]
+        after[f"{prefix}y"] += shift[1]
+    zones = [None, *new.scene.config.zones]
+    zone = [None, *old.scene.config.zones][before["zone"]]
+    after["zone"] = zones.index(zone) if zone in zones else 0
+    same_floors = old.scene.layout.floors == new.scene.layout.floors
+    same_level = before["prior_level_variance"] == after["prior_level_variance"] and (
+        before["prior_level"] == after["prior_level"]
+    )
+    if before["count"] and same_floors and same_level and not (before["fixed"] or after["fixed"]):
+        _carry_cloud(old, old_slot, new, slot)
+    else:  # its next step draws a new cloud from the links
+        after["count"] = 0
+        after["floor"] = after["floor"] if same_floors else 0
+        after["window"] = 0
+
+
+def _carry_links(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
+    numbers = {name: number for number, name in enumerate(new.scene.layout.sensors)}
+    links = old.links[old_slot, : old.tracks["links"][old_slot]].copy()
+    links["sensor"] = [numbers.get(old.scene.layout.sensors[number], -1) for number in links["sensor"]]
+    links = links[links["sensor"] >= 0]
+    new.links[slot, : len(links)] = links
+    new.tracks["links"][slot] = len(links)
+
+
+def _carry_cloud(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
+    before, after, model = old.tracks[old_slot], new.tracks[slot], new.scene.models[0]
+    count = min(int(before["count"]), int(model["capacity"]))
+    cloud = old.clouds[old_slot][:, old.sample(old_slot, count)]
+    shift = old.scene.centre - new.scene.centre
+    for rows, offset, limit in (
+        ([records.X, records.LAG_X], shift[0], model["half_width"]),
+        ([records.Y, records.LAG_Y], shift[1], model["half_depth"]),
+    ):
+        cloud[rows] = np.clip(cloud[rows] + offset, -limit, limit)
+    cloud[records.LEVEL] -= 10 * cloud[records.EXPONENT] * np.log10(after["reference"] / before["reference"])
+    cloud[records.LOG_WEIGHT] = 0
+    new.clouds[slot, :, :count] = cloud
+    after["count"] = count

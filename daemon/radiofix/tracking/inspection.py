@@ -1,0 +1,66 @@
+"""Read the kernel's records into the views that people see."""
+
+import math
+from typing import Any
+
+from radiofix.kernel.records import BEARING, RSS, X, Y
+from radiofix.tracking.bank import Bank
+from radiofix.tracking.scene import Scene
+from radiofix.tracking.views import Link, TargetDetail
+
+_CLOUD_SAMPLE = 400
+_HORIZON = 60.0  # a sensor that has been silent for longer no longer explains anything
+
+
+def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
+    scene, track = bank.scene, bank.tracks[slot]
+    drawn = bank.sample(slot, min(int(track["count"]), _CLOUD_SAMPLE))
+    points = (bank.clouds[slot, [X, Y]][:, drawn].T + scene.centre).round(3)
+    by_sensor: dict[int, dict[int, Any]] = {}
+    for link in bank.links[slot, : track["links"]]:
+        if link["count"] > 0 and (track["fixed"] or track["time"] - link["time"] <= _HORIZON):
+            by_sensor.setdefault(int(link["sensor"]), {})[int(link["kind"])] = link
+    hears_rss = any(RSS in kinds for kinds in by_sensor.values())
+    power = track["level"] + 10 * track["exponent"] * math.log10(track["reference"])
+    return TargetDetail(
+        target=target,
+        cloud=[(x, y) for x, y in points.tolist()],
+        links=[_link(scene, track, sensor, kinds) for sensor, kinds in sorted(by_sensor.items())],
+        particles=int(track["count"]),
+        effective_share=float(track["share"]),
+        resamplings=int(track["resamplings"]),
+        moving=min(float(track["moving"]), 1.0),
+        power=float(power) if hears_rss else None,
+    )
+
+
+def _link(scene: Scene, track: Any, number: int, kinds: dict[int, Any]) -> Link:
+    sensor, rss, bearing = scene.sensors[number], kinds.get(RSS), kinds.get(BEARING)
+    distance = angle = None
+    if rss is not None:
+        # The estimate's own distance, stretched by as much as the reading is weaker than expected there.
+        rise = float(scene.layout.elevations[track["floor"]] + track["height"] - sensor["z"])
+        direct = math.hypot(track["mean_x"] - sensor["x"], track["mean_y"] - sensor["y"], rise)
+        direct *= 10 ** (-float(rss["residual"]) / (10 * float(track["exponent"])))
+        distance = math.sqrt(max(direct**2 - rise**2, 0.0))
+    if bearing is not None:
+        azimuth = math.atan2(bearing["mean_b"], bearing["mean_a"])
+        angle = math.degrees(sensor["heading"] + sensor["sense"] * azimuth) % 360
+    return Link(
+        sensor=scene.layout.sensors[number],
+        time=max(float(link["time"]) for link in kinds.values()),
+        rssi=None if rss is None else float(rss["mean_a"]),
+        distance=distance,
+        rssi_residual=None if rss is None else float(rss["residual"]),
+        bearing=angle,
+        bearing_residual=None if bearing is None else math.degrees(sensor["sense"] * bearing["residual"]),
+    )
+
+
+def sensor_residuals(sensor: Any) -> tuple[float | None, float | None]:
+    """In dB, and in degrees counter-clockwise."""
+    residual, witnessed = sensor["residual"], sensor["witnessed"]
+    return (
+        float(residual[RSS]) if witnessed[RSS] > 0 else None,
+        math.degrees(sensor["sense"] * residual[BEARING]) if witnessed[BEARING] > 0 else None,
+    )

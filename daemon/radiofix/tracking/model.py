@@ -1,0 +1,130 @@
+"""The filter's constants, and the kernel's `Model` for a configuration."""
+
+import functools
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from radiofix.config import Config
+from radiofix.config.filter import Filter
+from radiofix.config.targets import Motion
+from radiofix.kernel import records
+from radiofix.kernel.ess import emim, emim_limit, perplexity
+from radiofix.kernel.records import Model, Records, dtype_of
+from radiofix.site.layout import Layout
+from radiofix.tracking.stable import stable_table
+
+CONSTANTS = {
+    "exponent_time": 30.0,
+    "level_drift": 0.1,
+    "rss_tail": 6.0,
+    "bearing_tail": 3.0,
+    "fade_skew": 0.2,
+    "rss_steady": 0.35,
+    "bearing_steady": 0.85,
+    "rss_time": 2.0,
+    "bearing_time": 0.7,
+    "off_axis": 2.0,
+    "memory": 1.5,
+    "centroid_pull": 1.0,
+    "centroid_spread": 0.6,
+    "centroid_sharpness": 0.3,
+    "jump_rate": 1e-3,
+    "rss_bias": 0.5,
+    "bearing_bias": 0.5,
+    "rival_odds": 0.2,
+    "cloud_scale": 1.0,
+    "hold_time": 3.0,
+    "hold_radius": 1.0,
+    "hold_rate": 2.0,
+    "health_time": 30.0,
+    "health_rss": 1.8,
+    "health_bearing": 2.2,
+}
+
+MOTIONS: dict[Motion, dict[str, float]] = {
+    "person": {
+        "speed": 0.7,
+        "acceleration": 0.05,
+        "agility": 0.25,
+        "turn_rate": 0.1,
+        "start_rate": 0.05,
+        "stop_rate": 0.05,
+        "creep": 0.02,
+        "climb_rate": 0.05,
+    },
+    "vehicle": {
+        "speed": 8.0,
+        "acceleration": 0.4,
+        "agility": 0.12,
+        "turn_rate": 0.03,
+        "start_rate": 0.02,
+        "stop_rate": 0.015,
+        "creep": 0.2,
+        "climb_rate": 0.02,
+    },
+    "fixed": {},
+}
+
+_SMALL_SITE = 16  # sensors; up to here, a target is looked for everywhere
+_SEARCH_SPACINGS = 3.0
+_BINS_PER_SPACING = 10.0
+_THRESHOLD_WEIGHTS = 100_000  # random weights behind each threshold
+
+
+def build_model(config: Config, layout: Layout) -> Records:
+    """An array of one `Model`, but for what the calibration and the grids decide."""
+    settings, models = config.filter, np.zeros(1, dtype_of(Model))
+    half_width, half_depth = (layout.high - layout.low) / 2
+    small = len(layout.sensors) <= _SMALL_SITE
+    values = CONSTANTS | {
+        "half_width": half_width,
+        "half_depth": half_depth,
+        "spacing": layout.spacing,
+        "search_margin": 2 * max(half_width, half_depth) if small else _SEARCH_SPACINGS * layout.spacing,
+        "floors": len(layout.elevations),
+        "floor_loss": config.site.floor_loss,
+        "noise": getattr(records, settings.noise.upper()),
+        "capacity": settings.particles,
+        "min_count": min(settings.min_particles, settings.particles),
+        "always": settings.resampling not in ("emim", "emim-kld"),
+        "adaptive": "kld" in settings.resampling,
+        "gradient": settings.resampling == "kld-gradient",
+        "perplexity": settings.criterion == "perplexity",
+        "max_rule": settings.alpha < -1e6,
+        "alpha": max(settings.alpha, -1e6),
+        "resampler": getattr(records, settings.resampler.upper()),
+        "kld_error": settings.kld_error,
+        "kld_quantile": NormalDist().inv_cdf(1 - settings.kld_delta),
+        "kld_bin": settings.kld_bin or layout.spacing / _BINS_PER_SPACING,
+        "kld_sigma": settings.kld_sigma,
+        "move": records.NO_MOVE if settings.move == "none" else getattr(records, settings.move.upper()),
+    }
+    for name, value in values.items():
+        models[name] = value
+    models["elevations"][0, : len(layout.elevations)] = layout.elevations
+    models["thresholds"] = settings.threshold or _thresholds(settings)
+    if settings.noise == "stable":
+        models["stable_table"] = stable_table()
+    return models
+
+
+def _thresholds(settings: Filter) -> list[float]:
+    top = math.ceil(math.log2(settings.particles))
+    alpha = None if settings.criterion == "perplexity" else settings.alpha
+    return [derived_threshold(alpha, 2 ** min(max(size, 1), top)) for size in range(records.SIZE_CLASSES)]
+
+
+@functools.lru_cache(maxsize=256)
+def derived_threshold(alpha: float | None, count: int) -> float:
+    """The mean of E / N over the uniform simplex, as Li, Fan and Dong propose. No α means perplexity."""
+    draws = min(max(_THRESHOLD_WEIGHTS // count, 30), 1000)
+    weights = np.random.default_rng(0).dirichlet(np.ones(count), draws).astype(np.float32)
+    if alpha is None:
+        sizes = [perplexity(weight, count) for weight in weights]
+    elif alpha < -1e6:
+        sizes = [emim_limit(weight, count) for weight in weights]
+    else:
+        sizes = [emim(weight, count, float(alpha)) for weight in weights]
+    return float(np.mean(sizes)) / count

@@ -1,0 +1,103 @@
+"""The site as the kernel sees it: the arrays of its `World`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiofix.config import Config
+from radiofix.kernel.records import Floats, Records, Sensor, dtype_of
+from radiofix.site.fit import Calibration, RadioMap
+from radiofix.site.grids import walkable_grid, zone_grid
+from radiofix.site.layout import Layout, site_layout
+from radiofix.tracking.model import build_model
+
+_MAX_MAP_CELLS = 256  # along each side, for each sensor
+
+
+@dataclass
+class Scene:
+    config: Config
+    layout: Layout
+    centre: NDArray[np.float64]
+    """The site position of the kernel's origin."""
+    models: Records
+    sensors: Records
+    walkable: NDArray[np.uint8]
+    zones: NDArray[np.uint16]
+    maps: Floats
+
+    @property
+    def arrays(self) -> tuple[Records, Records, NDArray[np.uint8], NDArray[np.uint16], Floats]:
+        return self.models, self.sensors, self.walkable, self.zones, self.maps
+
+
+def build_scene(config: Config, calibration: Calibration) -> Scene:
+    """`calibration` is the one in force, with a fit for each sensor."""
+    layout = site_layout(config)
+    centre, extent = (layout.low + layout.high) / 2, layout.high - layout.low
+    models, sensors = build_model(config, layout), np.zeros(len(layout.sensors), dtype_of(Sensor))
+    sensors["x"], sensors["y"] = (layout.position[:, :2] - centre).T
+    sensors["z"], sensors["floor"] = layout.position[:, 2], layout.floor
+    sensors["sense"], sensors["linear"], sensors["trust"] = layout.sense, layout.linear, 1.0
+    walkable, zones = np.ones((1, 1, 1), np.uint8), np.zeros((1, 1, 1), np.uint16)
+    if (grid := walkable_grid(config, layout)) is not None:
+        models["masked"] = True
+        models["cells_per_x"], models["cells_per_y"] = grid.shape[:0:-1] / extent
+        walkable = _with_far_edge(grid.astype(np.uint8))
+    if config.zones:
+        zones = zone_grid(config, layout)
+        models["zones"] = len(config.zones)
+        models["zone_cells_per_x"], models["zone_cells_per_y"] = zones.shape[:0:-1] / extent
+        zones = _with_far_edge(zones)
+    scene = Scene(config, layout, centre, models, sensors, walkable, zones, np.zeros(1, np.float32))
+    apply_calibration(scene, calibration)
+    return scene
+
+
+def _with_far_edge(grid: NDArray[Any]) -> NDArray[Any]:
+    return np.pad(grid, ((0, 0), (0, 1), (0, 1)), mode="edge")
+
+
+def apply_calibration(scene: Scene, calibration: Calibration) -> None:
+    scene.models["exponent"], scene.models["exponent_sd"] = calibration.exponent, calibration.exponent_sd
+    blocks = [np.zeros(1, np.float32)]
+    for sensor, heading, fit in zip(
+        scene.sensors, scene.layout.heading, calibration.sensors.values(), strict=True
+    ):
+        sensor["gain"], sensor["gain_sd"], sensor["rss_noise"] = fit.gain, fit.gain_sd, fit.rssi_noise
+        sensor["heading"] = math.radians(heading + fit.heading_offset)
+        sensor["heading_sd"] = math.radians(fit.heading_sd)
+        sensor["bearing_spread"] = math.radians(fit.bearing_spread)
+        sensor["map_start"], sensor["map_columns"] = sum(block.size for block in blocks), 0
+        if fit.maps:
+            blocks.append(_map_block(scene, sensor, fit.maps).ravel())
+    scene.maps = np.concatenate(blocks)
+
+
+def _map_block(scene: Scene, sensor: Any, maps: tuple[RadioMap, ...]) -> Floats:
+    """A sensor's maps on one finer grid with a border of zeros, since the kernel takes the nearest cell."""
+    low = np.min([np.array(each.corner) - each.cell for each in maps], axis=0)
+    high = np.max(
+        [np.array(each.corner) + each.cell * np.array(np.shape(each.offsets)[::-1]) for each in maps], axis=0
+    )
+    cell = max(min(each.cell for each in maps) / 2, (high - low).max() / _MAX_MAP_CELLS)
+    x, y = (low[axis] + cell * np.arange(math.ceil((high - low)[axis] / cell) + 1) for axis in (0, 1))
+    floors = scene.layout.floors
+    block = np.zeros((max(len(floors), 1), len(y), len(x)), np.float32)
+    for each in maps:
+        if each.floor is None or each.floor in floors:
+            offsets = np.array(each.offsets)
+            rows = _tents((y - each.corner[1]) / each.cell, offsets.shape[0])
+            columns = _tents((x - each.corner[0]) / each.cell, offsets.shape[1])
+            block[floors.index(each.floor) if each.floor else 0] = rows @ offsets @ columns.T
+    sensor["map_x"], sensor["map_y"] = low - cell / 2 - scene.centre
+    sensor["map_rows"], sensor["map_columns"], sensor["map_density"] = len(y), len(x), 1 / cell
+    return block
+
+
+def _tents(places: NDArray[np.float64], nodes: int) -> NDArray[np.float64]:
+    """(places, nodes) weights of linear interpolation."""
+    return np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0)

@@ -1,0 +1,247 @@
+"""The one tracker behind every command."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from radiofix.config import Config
+from radiofix.kernel.records import Records
+from radiofix.site.calibration_file import read_calibration
+from radiofix.site.fit import Calibration, in_force
+from radiofix.site.layout import Layout
+from radiofix.tracking.bank import Bank
+from radiofix.tracking.carry_over import carry_health, carry_track
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.identity import Identities
+from radiofix.tracking.inspection import sensor_residuals, target_detail
+from radiofix.tracking.intake import Batch, Intake, Row, observations_of, samples_of, table_of
+from radiofix.tracking.output import as_away, estimates_of
+from radiofix.tracking.roster import Roster
+from radiofix.tracking.scene import apply_calibration, build_scene
+from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
+from radiofix_drivers.reading import Reading, Refusal
+
+
+class Tracker:
+    """Readings and a time in, estimates out.
+
+    It reads no clock, so the same readings, times and seed give the same estimates. Use it from one
+    thread at a time. `on_drop` is told of each reading that is not used, and why. Without
+    `calibration`, the file in `site.calibration` is read, if there is one.
+
+    The constructor, `step` and `warm_up` are public. The other members serve radiofix's own commands.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        seed: int = 0,
+        calibration: Calibration | None = None,
+        on_drop: Callable[[Refusal], None] | None = None,
+    ) -> None:
+        self._seed, self._drop = seed, on_drop or (lambda _: None)
+        self._counts: Counter[str] = Counter()
+        self._leaving: list[Estimate] = []
+        self._last: tuple[list[str], Records] = [], table_of([])
+        self._configure(config, calibration or _configured_calibration(config))
+
+    def _configure(self, config: Config, calibration: Calibration | None) -> None:
+        effective, identities = in_force(config, calibration), Identities(config)
+        roster = Roster(config, identities, self._drop)
+        self._bank = Bank(build_scene(config, effective), roster.size, self._seed)  # the last that can fail
+        self.config, self.calibration, self._given = config, effective, calibration
+        self._identities, self._roster = identities, roster
+        self._intake = Intake(config, identities, self._drop)
+        self._sensor_readings = np.zeros(len(config.sensors), np.int64)
+        self._sensor_heard = np.full(len(config.sensors), -math.inf)
+
+    def warm_up(self) -> None:
+        """Compile the kernel or load it from its cache, which the first step would otherwise do."""
+        self._bank.warm_up()
+
+    def step(self, now: float, readings: Iterable[Reading] = ()) -> list[Estimate]:
+        """Estimates at Unix time `now`: of each target that has new readings, and of each that has gone.
+
+        A reading without a time is taken as made now. One that is later than `now` waits for its step.
+        """
+        if not math.isfinite(now):
+            raise ValueError(f"now must be a time in Unix seconds, not {now}")
+        now = float(now)
+        batch = self._intake.take(now, readings)
+        estimates, self._leaving = self._leaving, []
+        for estimate in estimates:
+            estimate.time = now
+        self._last = batch.targets, table_of(batch.rows)
+        if batch.rows:
+            self._count_readings(self._last[1])
+            estimates += self._track(batch, self._last[1], now)
+        return estimates + self._retire(self._roster.expired(now), now)
+
+    def _count_readings(self, table: Records) -> None:
+        sensors = table[:, 1].astype(np.intp)
+        self._counts["readings"] += len(table)
+        self._sensor_readings += np.bincount(sensors, minlength=len(self._sensor_readings))
+        np.maximum.at(self._sensor_heard, sensors, table[:, 0])
+
+    def _track(self, batch: Batch, table: Records, now: float) -> list[Estimate]:
+        roster, bank, targets = self._roster, self._bank, batch.targets
+        evicted: list[Estimate] = []
+        slots = np.array([roster.slots.get(target, -1) for target in targets])
+        if slots.min() < 0:
+            waited = self._admit(batch, np.flatnonzero(slots < 0).tolist(), now, evicted)
+            table = np.concatenate([table[slots >= 0], table_of([row for _, row in waited])])
+            targets = [target for target, slot in zip(targets, slots.tolist(), strict=True) if slot >= 0]
+            slots = np.array(
+                [roster.slots.get(target, -1) for target in (*targets, *(each for each, _ in waited))]
+            )
+            table, slots = table[slots >= 0], slots[slots >= 0]
+        due = np.unique(slots).astype(np.uint32)
+        bank.advance(samples_of(table, slots), due, now)
+        roster.heard(due, now)
+        ids = [roster.targets[slot] for slot in due.tolist()]
+        return evicted + estimates_of(bank.scene, bank.tracks.take(due), ids, roster.names, now)
+
+    def _admit(
+        self, batch: Batch, unplaced: list[int], now: float, evicted: list[Estimate]
+    ) -> list[tuple[str, Row]]:
+        """Open filters for new targets. Returns their readings, with any that were kept waiting."""
+        roster, admitted = self._roster, []
+        for index in unplaced:
+            target, row = batch.targets[index], batch.rows[index]
+            if target in roster.slots:
+                admitted.append((target, row))
+            elif not self._identities.is_known_point(target) and (rows := roster.consider(target, row)):
+                if victim := roster.victim(target):
+                    evicted += self._retire([victim], now)
+                self._bank.open(roster.enrol(target, now), target, self._identities.settings(target))
+                admitted += [(target, each) for each in rows]
+        return admitted
+
+    def _retire(self, targets: list[str], now: float) -> list[Estimate]:
+        if not targets:
+            return []
+        slots = [self._roster.slots[target] for target in targets]
+        tracks = self._bank.tracks.take(slots)
+        published = tracks["xx"] > 0
+        shown = [target for target, known in zip(targets, published.tolist(), strict=True) if known]
+        estimates = estimates_of(self._bank.scene, tracks[published], shown, self._roster.names, now)
+        self._counts.update(
+            resamplings=int(tracks["resamplings"].sum()), recoveries=int(tracks["recoveries"].sum())
+        )
+        for target, slot in zip(targets, slots, strict=True):
+            self._roster.remove(target)
+            self._bank.close(slot)
+        return [as_away(estimate) for estimate in estimates]
+
+    @property
+    def layout(self) -> Layout:
+        return self._bank.scene.layout
+
+    @property
+    def next_due(self) -> float:
+        """The earliest time at which a step without new readings could do anything."""
+        held = min((reading.time or 0.0 for reading in self._intake.held), default=math.inf)
+        return -math.inf if self._leaving else min(held, self._roster.next_deadline)
+
+    @property
+    def idle(self) -> bool:
+        return self.next_due == math.inf
+
+    @property
+    def observations(self) -> Observations:
+        """What the last step accepted, for calibration."""
+        return observations_of(*self._last)
+
+    def set_calibration(self, calibration: Calibration | None) -> None:
+        self._given, self.calibration = calibration, in_force(self.config, calibration)
+        apply_calibration(self._bank.scene, self.calibration)
+
+    def reconfigure(self, config: Config) -> None:
+        """Take a new configuration and keep the tracks. If this raises, the old one is still in force."""
+        changed = config.site.calibration or self.config.site.calibration
+        bank, roster, intake = self._bank, self._roster, self._intake
+        heard = dict(
+            zip(self.layout.sensors, zip(self._sensor_readings, self._sensor_heard, strict=True), strict=True)
+        )
+        self._configure(config, _configured_calibration(config) if changed else self._given)
+        carry_health(bank.scene, self._bank.scene)
+        for number, name in enumerate(self.layout.sensors):
+            self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
+        self._intake.held, self._last = intake.held, ([], table_of([]))
+        for target, slot in roster.slots.items():
+            wanted = self._identities.target(target) == target and not self._identities.is_known_point(target)
+            if wanted and self._roster.has_room(target):
+                new_slot = self._roster.adopt(roster, target)
+                self._bank.open(new_slot, target, self._identities.settings(target))
+                carry_track(bank, slot, self._bank, new_slot)
+            else:
+                track = bank.tracks.take([slot])
+                self._counts.update(
+                    resamplings=int(track["resamplings"][0]), recoveries=int(track["recoveries"][0])
+                )
+                self._leaving += map(as_away, estimates_of(bank.scene, track, [target], roster.names, 0.0))
+            bank.close(slot)
+
+    def shift_clock(self, seconds: float) -> None:
+        """The caller's clock has stepped by this much."""
+        bank, live = self._bank, list(self._roster.targets)
+        self._intake.shift_clock(seconds)
+        self._roster.shift_clock(seconds)
+        self._sensor_heard += seconds
+        bank.scene.sensors["judged"] += seconds
+        for name in ("time", "probed"):
+            bank.tracks[name][live] += seconds
+        for name in ("time", "used"):
+            bank.links[name][live] += seconds
+
+    def totals(self) -> Totals:
+        tracks = self._bank.tracks.take(list(self._roster.targets))
+        started = tracks[tracks["count"] > 0]
+        return Totals(
+            readings=self._counts["readings"],
+            resamplings=self._counts["resamplings"] + int(tracks["resamplings"].sum()),
+            recoveries=self._counts["recoveries"] + int(tracks["recoveries"].sum()),
+            targets=len(tracks),
+            particles=int(tracks["count"].sum()),
+            effective_particles=float(started["effective"].mean()) if len(started) else 0.0,
+            mim_divergence=float((1 / started["share"]).mean() - 1) if len(started) else 0.0,
+        )
+
+    def sensor_status(self) -> list[SensorStatus]:
+        return [
+            SensorStatus(
+                name,
+                int(readings),
+                float(heard) if readings else None,
+                *sensor_residuals(sensor),
+                weight=float(sensor["trust"].min()),
+                gain=fit.gain,
+                heading_offset=fit.heading_offset,
+            )
+            for (name, fit), sensor, readings, heard in zip(
+                self.calibration.sensors.items(),
+                self._bank.scene.sensors,
+                self._sensor_readings,
+                self._sensor_heard,
+                strict=True,
+            )
+        ]
+
+    def inspect(self, target: str) -> TargetDetail | None:
+        slot = self._roster.slots.get(target)
+        if slot is None or not self._bank.tracks["count"][slot]:
+            return None
+        return target_detail(self._bank, slot, target)
+
+    def unknown_sensors(self) -> list[Stranger]:
+        return list(self._intake.unknown_sensors.values())
+
+    def untracked(self) -> list[Stranger]:
+        return list(self._intake.untracked.values())
+
+
+def _configured_calibration(config: Config) -> Calibration | None:
+    return read_calibration(config.site.calibration) if config.site.calibration else None
