@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any, cast
 
-from radiofix_drivers.reading import LAST_TIME, Decoded, Reading, Refusal, excerpt, fault
+from radiofix_drivers.reading import LAST_TIME, Decoded, Reading, Refusal, checked, excerpt
 
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN_NUMBER = str.maketrans("\u2212\u2013", "--")
@@ -121,5 +121,4 @@ def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) ->
         if sensor is None:
             return Refusal("incomplete", "a reading has no sensor")
         fields["sensor"] = sensor
-    reading = Reading(**fields)
-    return fault(reading) or reading
+    return checked(Reading(**fields))

@@ -32,6 +32,8 @@ class Reading(msgspec.Struct, gc=False, omit_defaults=True):
     y: float | None = None
     floor: str | None = None
     """With `x` and `y`: where the transmitter truly was, in a survey."""
+    snr: float | None = None
+    """dB, from a LoRa radio. Below 0, `rssi` is mostly noise, and the signal is `rssi + snr`."""
 
 
 class Refusal(msgspec.Struct, frozen=True):
@@ -59,6 +61,7 @@ _RANGES = (
     ("time", 0.0, LAST_TIME),
     ("azimuth_spread", 0.0, 360.0),
     ("window", 0.0, MAX_WINDOW),
+    ("snr", -128.0, 128.0),
     ("uptime", *_FINITE),
     ("x", *_FINITE),
     ("y", *_FINITE),
@@ -82,3 +85,8 @@ def fault(reading: Reading) -> Refusal | None:
             "out_of_range", f"{name} {number:g} of sensor {reading.sensor!r} is outside {low:g} to {high:g}"
         )
     return None
+
+
+def checked(item: Reading | Refusal) -> Reading | Refusal:
+    """Turn an unusable reading into its refusal."""
+    return item if isinstance(item, Refusal) else fault(item) or item

@@ -22,7 +22,10 @@ def detect_encoding(start: bytes) -> str:
             return encoding
     # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
     zeros = tuple(byte == 0 for byte in start[:4])
-    unmarked = {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}
+    unmarked: dict[tuple[bool, ...], str] = {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }
     return unmarked.get(zeros, "utf-8-sig")
 
 

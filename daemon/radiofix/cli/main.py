@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from radiofix.cli.check import check
+from radiofix.cli.decode import decode
 from radiofix.cli.demo import demo
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
@@ -25,6 +26,7 @@ app.command()(demo)
 app.command()(check)
 app.command()(replay)
 app.command()(import_espresense)
+app.command()(decode)
 
 
 def _print_version(wanted: bool) -> None:

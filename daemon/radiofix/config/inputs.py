@@ -39,7 +39,7 @@ class Input(Broker, frozen=True):
     interval: Annotated[float, Meta(ge=0.01, le=3600)] | None = None
     """Seconds between polls of an HTTP `url`; 0.25 unless set."""
     sensor: Id | None = None
-    """The receiver, for messages that do not name it."""
+    """The receiver. A native reading or a `lines` column that names its own sensor overrides it."""
     target: Id | None = None
     """The transmitter, for `lines` that do not name it."""
     columns: tuple[str, ...] | None = None

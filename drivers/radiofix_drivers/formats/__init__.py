@@ -2,7 +2,21 @@
 
 from difflib import get_close_matches
 
-from radiofix_drivers.formats import native, native_msgpack
+from radiofix_drivers.formats import (
+    chirpstack,
+    espresense,
+    krakensdr,
+    lines,
+    native,
+    native_msgpack,
+    openmqttgateway,
+    reyax,
+    ruuvi,
+    silabs_aoa,
+    ttn,
+    ublox_aoa,
+    xbee,
+)
 from radiofix_drivers.formats.base import Format, MessageDecoder, Options, StreamDecoder, Transport
 
 __all__ = ["FORMATS", "Format", "MessageDecoder", "Options", "StreamDecoder", "Transport", "find_format"]
@@ -10,6 +24,18 @@ __all__ = ["FORMATS", "Format", "MessageDecoder", "Options", "StreamDecoder", "T
 FORMATS: dict[str, Format] = {
     "native": native.FORMAT,
     "native-msgpack": native_msgpack.FORMAT,
+    "espresense": espresense.FORMAT,
+    "openmqttgateway": openmqttgateway.FORMAT,
+    "ruuvi": ruuvi.FORMAT,
+    "silabs-aoa": silabs_aoa.FORMAT,
+    "chirpstack": chirpstack.FORMAT,
+    "ttn": ttn.FORMAT,
+    "ublox-aoa": ublox_aoa.FORMAT,
+    "xbee": xbee.PLAIN,
+    "xbee-escaped": xbee.ESCAPED,
+    "reyax": reyax.FORMAT,
+    "lines": lines.FORMAT,
+    "krakensdr": krakensdr.FORMAT,
 }
 _OTHER_NAMES = {"theengs": "openmqttgateway", "json": "native", "csv": "lines", "tts": "ttn"}
 
@@ -18,6 +44,7 @@ def find_format(name: str) -> Format:
     """Raises ValueError with the nearest name."""
     if name in FORMATS:
         return FORMATS[name]
-    near = get_close_matches(name.lower(), [*FORMATS, *_OTHER_NAMES], n=1)
+    longer = [known for known in FORMATS if known.startswith(name.lower())]
+    near = longer or get_close_matches(name.lower(), [*FORMATS, *_OTHER_NAMES], n=1)
     hint = f"did you mean {_OTHER_NAMES.get(near[0], near[0])!r}? " if near else ""
     raise ValueError(f"format {name!r} is not known: {hint}The formats are {', '.join(FORMATS)}")

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from radiofix_drivers.reading import Decoded
+from radiofix_drivers.reading import Decoded, Refusal
 
 Transport = Literal["mqtt", "serial", "http"]
 MessageDecoder = Callable[[str, bytes], Decoded]
 """Takes a topic, which is empty over HTTP, and one whole message."""
 StreamDecoder = Callable[[bytes], Decoded]
-"""Takes the next bytes, however they were split, and keeps what is not yet complete."""
+"""Takes the next bytes, however they were split, and keeps what is not yet complete.
+
+No bytes at all mean that the stream has ended.
+"""
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Options:
     """What a user can tell a decoder."""
 
     sensor: str | None = None
-    """The receiver, where a message does not name it."""
+    """The receiver."""
     target: str | None = None
     """The transmitter, for `lines` that do not name it."""
     columns: tuple[str, ...] = ()
@@ -30,7 +33,7 @@ _NO_OPTIONS = Options()
 
 @dataclass(frozen=True)
 class Format:
-    """A decoder never raises, and leaves range checks to `fault`, and the size of messages to its transport."""
+    """A decoder never raises. It leaves ranges to `fault`, and the size of a message to its transport."""
 
     transports: tuple[Transport, ...]
     new_message_decoder: Callable[[Options], MessageDecoder] | None = None
@@ -40,8 +43,11 @@ class Format:
     baud: int = 115200
     options: tuple[str, ...] = ()
     """The fields of `Options` that it uses."""
-    check: Callable[[Options], None] = lambda _: None
-    """Raises ValueError, naming the option and the fix, if the options do not suffice."""
+
+    def check(self, options: Options) -> None:
+        """Raises ValueError, which starts with the option's name, if the options do not suffice."""
+        for new_decoder in filter(None, (self.new_message_decoder, self.new_stream_decoder)):
+            new_decoder(options)
 
     def messages(self, options: Options = _NO_OPTIONS) -> MessageDecoder:
         if self.new_message_decoder is None:
@@ -56,6 +62,11 @@ class Format:
         return self.new_stream_decoder(options)
 
 
-def require_sensor(options: Options) -> None:
+def require_sensor(options: Options) -> str:
     if options.sensor is None:
-        raise ValueError("sensor is missing: this format does not say which receiver it comes from")
+        raise ValueError("sensor is missing: name the receiver, since its messages do not")
+    return options.sensor
+
+
+def not_in_topic(what: str, shape: str) -> Refusal:
+    return Refusal("incomplete", f"only the topic names the {what}: it must look like {shape}")

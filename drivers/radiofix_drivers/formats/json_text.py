@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from datetime import datetime
+from typing import Annotated, TypeVar
 
 import msgspec
 
-from radiofix_drivers.limits import MAX_NESTING
+from radiofix_drivers.limits import MAX_ELEMENTS, MAX_NESTING
 from radiofix_drivers.reading import Decoded, Refusal
 
 Message = TypeVar("Message")
+ZonedTime = Annotated[datetime, msgspec.Meta(tz=True)]
 
 TOO_DEEP = Refusal("too_deep", f"a value is nested more than {MAX_NESTING} levels deep")
+TOO_MANY = Refusal("too_large", f"an array has more than {MAX_ELEMENTS} elements")
 # Older releases of msgspec let UnicodeDecodeError through.
 DECODE_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
@@ -63,3 +66,12 @@ def decode_json(payload: bytes, shape: type[Message], convert: Callable[[Message
     except DECODE_ERRORS as error:
         return [Refusal("unparseable", f"the message is not JSON: {error}")]
     return convert(message)
+
+
+def decode_each(
+    pieces: list[msgspec.Raw], shape: type[Message], convert: Callable[[Message], Decoded]
+) -> Decoded:
+    """Decode the elements of an array one by one, so that a bad one does not cost the others."""
+    if len(pieces) > MAX_ELEMENTS:
+        return [TOO_MANY]
+    return [item for piece in pieces for item in decode_json(bytes(piece), shape, convert)]

@@ -12,7 +12,7 @@ from radiofix_drivers.fields import in_seconds, make_reading, parse_fields
 from radiofix_drivers.formats import native_msgpack
 from radiofix_drivers.formats.base import Format, MessageDecoder, Options
 from radiofix_drivers.formats.framing import Lines, noise_in
-from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, elements, too_deep
+from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY, elements, too_deep
 from radiofix_drivers.limits import MAX_ELEMENTS
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 
@@ -39,7 +39,7 @@ def _salvage(text: bytes, sensor: str | None) -> Decoded:
     pieces = elements(text)
     decoded = [_decode_element(piece, sensor) for piece in islice(pieces, MAX_ELEMENTS)]
     if next(pieces, None) is not None:
-        decoded.append(Refusal("too_large", f"an array has more than {MAX_ELEMENTS} elements"))
+        decoded.append(TOO_MANY)
     return decoded or [Refusal("unparseable", f"no reading in {excerpt(text)}")]
 
 
@@ -73,6 +73,7 @@ def _new_message_decoder(options: Options) -> MessageDecoder:
 
 def decode_line(line: bytes, sensor: str | None) -> Decoded:
     """Decode a serial line, on which firmware also prints its banners and its log."""
+    line = line.strip()
     start = _JSON_START.search(line)
     if start and (start.start() == 0 or _FIELD.search(line)):
         before = line[: start.start()].removeprefix(codecs.BOM_UTF8)

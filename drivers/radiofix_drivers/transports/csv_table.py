@@ -4,35 +4,24 @@ import csv
 import logging
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from radiofix_drivers.fields import IDS, PARSERS, FieldError, parse_date, parse_id, parse_number
+from radiofix_drivers.columns import Parser, field_of, parser_for
+from radiofix_drivers.fields import IDS, FieldError, parse_date, parse_id
 from radiofix_drivers.reading import MAX_ID_LENGTH, Refusal, excerpt
 
 Line = tuple[int, str]
 """A line's number, and its text with the ending."""
 Row = tuple[int, dict[str, Any] | Refusal]
-Column = tuple[int, str, Callable[[str], Any]]
+Column = tuple[int, str, Parser]
 
 _log = logging.getLogger(__name__)
 
 _TITLE_LINES = 50
 _DELIMITERS = ",;\t|"
-_HEADING = re.compile(r"(.*?)(?:[ _]*[(\[](.*)[)\]]|[ _](s|ms|m|cm|mm|ft|dbm|deg|rad|utc))?", re.DOTALL)
-_SYNONYMS = {"timestamp": "time", "time_stamp": "time"}
-_SECONDS = ("s", "sec", "seconds")
-_DEGREES = ("deg", "degrees", "°")
-_METRES = ("m", "metres", "meters")
-_UNITS = {
-    "time": (*_SECONDS, "ms", "utc", "unix", "iso"),
-    "rssi": ("dbm", "db"),
-    **dict.fromkeys(("window", "uptime"), _SECONDS),
-    **dict.fromkeys(("azimuth", "elevation", "azimuth_spread"), _DEGREES),
-    **dict.fromkeys(("x", "y"), _METRES),
-}
 
 
 class HeaderError(ValueError):
@@ -48,16 +37,11 @@ def _parse_id(cell: str) -> str | None:
     return parse_id(cell[1:] if guard_id(cell[1:]) == cell else cell.strip()) or None
 
 
-def _parse_milliseconds(cell: str) -> float | None:
-    number = parse_number(cell)
-    return None if number is None else round(number / 1000, 6)
-
-
 def _split(text: str, delimiter: str) -> list[str]:
     if '"' not in text:
         return text.rstrip("\r\n").split(delimiter)
     # Strict parsing notices a stray quote, but would also refuse the padding after a closing one.
-    padding = rf'(?<=[^"])" +(?={re.escape(delimiter)}|\r?$)'
+    padding = rf'" +(?={re.escape(delimiter)}|\r?$)'
     for attempt in (text, re.sub(padding, '"', text)):
         try:
             return next(csv.reader([attempt], delimiter=delimiter, skipinitialspace=True, strict=True))
@@ -66,25 +50,17 @@ def _split(text: str, delimiter: str) -> list[str]:
     return []
 
 
-def _heading(cell: str) -> tuple[str, str | None]:
-    """A column's name and unit, from a heading such as `RSSI (dBm)`."""
-    match = _HEADING.fullmatch(cell.strip().lstrip("#\ufeff ").lower())
-    assert match  # everything in the pattern is optional
-    name = re.sub(r"[\s-]+", "_", match[1])
-    return _SYNONYMS.get(name, name), match[2] or match[3]
-
-
 def _columns(cells: Sequence[str], number: int) -> list[Column]:
     columns: dict[str, Column] = {}
     for index, cell in enumerate(cells):
-        name, unit = _heading(cell)
-        if name not in PARSERS:
+        if (name := field_of(cell)) is None:
             continue
         if name in columns:
             raise HeaderError(f"line {number}: two columns are named {name}; rename or remove one")
-        if unit and name in _UNITS and unit not in _UNITS[name]:
-            raise HeaderError(f"line {number}: column {excerpt(cell)} must be in {_UNITS[name][0]}")
-        parse = _parse_id if name in IDS else _parse_milliseconds if unit == "ms" else PARSERS[name]
+        try:
+            parse = _parse_id if name in IDS else parser_for(cell)
+        except ValueError as error:
+            raise HeaderError(f"line {number}: {error}") from None
         # Ids and levels repeat, and finding one again is quicker than parsing it.
         columns[name] = (index, name, parse if name == "time" else lru_cache(1024)(parse))
     return list(columns.values())
@@ -100,7 +76,7 @@ class Table:
         for number, text in islice(lines, _TITLE_LINES):
             for delimiter in _DELIMITERS:
                 cells = _split(text, delimiter)
-                if len({_heading(cell)[0] for cell in cells} & PARSERS.keys()) >= 2:
+                if len(set(map(field_of, cells)) - {None}) >= 2:
                     self._delimiter, self._header = delimiter, cells
                     self._columns = _columns(cells, number)
                     self.header_line = number

@@ -17,7 +17,7 @@ import msgspec
 
 from radiofix_drivers.fields import IDS, make_reading, parse_fields
 from radiofix_drivers.formats.native import decode_text
-from radiofix_drivers.reading import Reading, Refusal, fault
+from radiofix_drivers.reading import Reading, Refusal, checked
 from radiofix_drivers.transports.csv_table import HeaderError, Line, Row, Table, guard_id
 from radiofix_drivers.transports.file_lines import (
     STANDARD_STREAM,
@@ -144,7 +144,7 @@ def _readings(file: IO[bytes], path: Path, skip: _Skipped, *, warn: bool) -> Ite
         items = ((number, make_reading(fields)) for number, fields in rows)
     else:
         items = (
-            (number, item if isinstance(item, Refusal) else fault(item) or item)
+            (number, checked(item))
             for number, text in source
             for item in decode_text(text.encode(errors="surrogateescape"))
         )

@@ -1,0 +1,48 @@
+"""What the heading of a column says about its cells."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from radiofix_drivers.fields import PARSERS, parse_number
+from radiofix_drivers.reading import excerpt
+
+Parser = Callable[[str], Any]
+
+_LONGEST_HEADING = 64
+_UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](s|ms|m|cm|mm|ft|db|dbm|deg|rad|utc)$")
+_SYNONYMS = {"timestamp": "time", "time_stamp": "time"}
+_SECONDS = ("s", "sec", "seconds", "ms")
+_UNITS = {
+    "time": (*_SECONDS, "utc", "unix", "iso"),
+    "rssi": ("dbm", "db"),
+    **dict.fromkeys(("window", "uptime"), _SECONDS),
+    **dict.fromkeys(("azimuth", "elevation", "azimuth_spread"), ("degrees", "deg", "°")),
+    **dict.fromkeys(("x", "y"), ("metres", "meters", "m")),
+}
+
+
+def _split_heading(heading: str) -> tuple[str, str | None]:
+    text = heading.strip().lstrip("# ").lower()[:_LONGEST_HEADING]
+    unit = _UNIT.search(text)
+    name = re.sub(r"[\s-]+", "_", text[: unit.start()].strip(" _") if unit else text)
+    return _SYNONYMS.get(name, name), (unit[1] or unit[2]) if unit else None
+
+
+def field_of(heading: str) -> str | None:
+    """The field of a reading that a heading such as `RSSI (dBm)` or `uptime_ms` names."""
+    name = _split_heading(heading)[0]
+    return name if name in PARSERS else None
+
+
+def parser_for(heading: str) -> Parser:
+    """For a heading that names a field. Raises ValueError if it also names a unit that is not ours."""
+    name, unit = _split_heading(heading)
+    if unit and name in _UNITS and unit not in _UNITS[name]:
+        raise ValueError(f"column {excerpt(heading)} must be in {_UNITS[name][0]}: convert it")
+    return _parse_milliseconds if unit == "ms" and name in _UNITS else PARSERS[name]
+
+
+def _parse_milliseconds(cell: str) -> float | None:
+    number = parse_number(cell)
+    return None if number is None else round(number / 1000, 6)

@@ -1,0 +1,44 @@
+"""ESPresense v3 and v4: JSON on `espresense/devices/<id>/<room>`."""
+
+from functools import partial
+
+import msgspec
+
+from radiofix_drivers.formats.base import Format, Options, not_in_topic
+from radiofix_drivers.formats.json_text import decode_json
+from radiofix_drivers.ids import canonical_id
+from radiofix_drivers.reading import Decoded, Reading
+
+V4_WINDOW = 15.0
+
+
+class _Report(msgspec.Struct, rename={"rx_adjustment": "rxAdj"}):
+    id: str | None = None
+    rssi: float | None = None
+    rx_adjustment: float | None = None
+    """Only v4 has it, and has already applied it. It evens out unlike boards, so it stays applied."""
+
+
+def decode(options: Options, topic: str, payload: bytes) -> Decoded:
+    *_, root, device, room = f"//{topic}".split("/")
+    if topic and root != "devices":
+        return []  # status, telemetry, settings, query results, and v3's copy of each reading
+
+    def convert(report: _Report) -> Decoded:
+        sensor, target = options.sensor or room, report.id or device
+        if report.rssi is None or not target:
+            return []
+        if not sensor:
+            return [not_in_topic("receiver", "espresense/devices/<id>/<room>")]
+        window = None if report.rx_adjustment is None else V4_WINDOW
+        return [Reading(sensor, canonical_id(target), report.rssi, window=window)]
+
+    return decode_json(payload, _Report, convert)
+
+
+FORMAT = Format(
+    transports=("mqtt",),
+    new_message_decoder=lambda options: partial(decode, options),
+    topic="espresense/devices/+/+",
+    options=("sensor",),
+)

@@ -1,0 +1,93 @@
+"""What each device sends when a receiver hears a tag, written from the makers' descriptions."""
+
+import json
+from datetime import UTC, datetime
+
+import msgpack
+
+
+def _json(**fields):
+    return json.dumps(fields).encode()
+
+
+def _rfc3339(time):
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%dT%H:%M:%S.%f000Z")
+
+
+def colons(address):
+    return bytes.fromhex(address).hex(":").upper()
+
+
+# Over MQTT: each gives a topic and a payload.
+
+
+def espresense(sensor, target, rssi, **extra):
+    report = {"mac": "5a11ce00be01", "id": target, "rssi@1m": -61, "rssi": rssi, "distance": 1.9, "int": 998}
+    return f"espresense/devices/{target}/{sensor}", _json(**report, **extra)
+
+
+def openmqttgateway(sensor, target, rssi):
+    return f"home/{sensor}/BTtoMQTT/{target.upper()}", _json(id=colons(target), rssi=rssi, txpower=-58)
+
+
+def ruuvi(sensor, target, rssi, **extra):
+    payload = _json(gw_mac=colons(sensor), rssi=rssi, aoa=[], data="0201061BFF9904", coords="", **extra)
+    return f"ruuvi/{colons(sensor)}/{colons(target)}", payload
+
+
+def silabs(sensor, target, azimuth, spread=3.0):
+    angle = {"azimuth": azimuth, "azimuth_stdev": spread, "elevation": 31.5, "distance": 2.4, "sequence": 17}
+    topic = f"silabs/aoa/angle/ble-pd-{sensor.upper()}/ble-pd-{target.upper()}"
+    return topic, json.dumps(angle, indent="\t").encode()
+
+
+def chirpstack(target, time, *receptions):
+    payload = _json(time=_rfc3339(time), deviceInfo={"devEui": target}, fCnt=9, rxInfo=receptions)
+    return f"application/6b1f/device/{target}/event/up", payload
+
+
+def ttn(target, time, *receptions, **extra):
+    uplink = {"f_cnt": 9, "rx_metadata": receptions}
+    device = {"device_id": target, "dev_eui": "70B3D57ED0000001"}
+    payload = _json(end_device_ids=device, received_at=_rfc3339(time), uplink_message=uplink, **extra)
+    return f"v3/herd@ttn/devices/{target}/up", payload
+
+
+# Over HTTP: a line of the page.
+
+
+def krakensdr(sensor, hertz, bearing, time):
+    head = [round(time * 1000), bearing, 6.1, -37.2, hertz, "UCA", 436, sensor, 52.5, 13.4, 0.0, 0.0]
+    return (", ".join(map(str, [*head, "GPS", *"RRRR", *[0.25] * 360])) + " \n").encode()
+
+
+# Over serial: bytes.
+
+
+def native_line(sensor, target, rssi):
+    return _json(sensor=sensor, target=target, rssi=rssi) + b"\r\n"
+
+
+def native_packed(sensor, target, rssi):
+    return msgpack.packb({"sensor": sensor, "target": target, "rssi": rssi})
+
+
+def uudf(sensor, target, rssi, azimuth, elevation=0, milliseconds=5000):
+    angles = f"{rssi},{azimuth},{elevation},0,14"
+    return f'+UUDF:{target.upper()},{angles},"{sensor}","",{milliseconds},88\r\n'.encode()
+
+
+def xbee_frame(body, escaped=False):
+    rest = len(body).to_bytes(2) + body + bytes([0xFF - sum(body) % 256])
+    if escaped:
+        rest = b"".join(bytes([0x7D, b ^ 0x20] if b in b"\x7e\x7d\x11\x13" else [b]) for b in rest)
+    return b"\x7e" + rest
+
+
+def xbee(target, rssi, data=b"ping", escaped=False):
+    address = bytes.fromhex(target)
+    return xbee_frame(bytes([0x80 if len(address) == 8 else 0x81, *address, -rssi, 0]) + data, escaped)
+
+
+def reyax(target, rssi, data=b"ping", snr=9):
+    return b"+RCV=%b,%d,%b,%d,%d\r\n" % (target.encode(), len(data), data, rssi, snr)
