@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from radiofix.cli.calibrate import calibrate
 from radiofix.cli.check import check
 from radiofix.cli.decode import decode
 from radiofix.cli.demo import demo
@@ -25,6 +26,7 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(check)
 app.command()(replay)
+app.command()(calibrate)
 app.command()(import_espresense)
 app.command()(decode)
 

@@ -1,0 +1,1 @@
+"""Learning what each sensor is like, from ordinary readings or from a survey."""

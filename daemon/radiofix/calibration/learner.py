@@ -1,0 +1,123 @@
+"""Calibration in the background of a running tracker."""
+
+import hashlib
+import threading
+from collections.abc import Callable
+
+import msgspec
+
+from radiofix.calibration.collector import Collector
+from radiofix.calibration.diagnosis import diagnose
+from radiofix.calibration.fitting import MIN_BLOCKS, fit
+from radiofix.calibration.model import CancelledFitError
+from radiofix.calibration.store import Store
+from radiofix.config import Config
+from radiofix.site.calibration_file import read_calibration
+from radiofix.site.fit import Calibration
+from radiofix.site.grids import walkable_grid
+from radiofix.site.layout import site_layout
+from radiofix.tracking.views import Observations
+
+_FIRST_PAUSE = 15.0  # seconds between fits; it doubles after each
+_LONGEST_PAUSE = 3600.0
+_REVIEW = 6 * 3600.0  # so often even without new places: a sensor may have changed
+_MAX_AGE = 14 * 86400.0  # seconds; so that what a replaced sensor once said is forgotten
+_NEWS = 6.0  # new places that make a fit worth its time
+
+
+class Learner:
+    """Gathers evidence and hands out fits. Only the jobs and `close` may run on another thread.
+
+    Each fit starts from `site.calibration`, or from the prior, and never from an earlier fit. So no
+    reading counts twice, however often it is fitted and however often the daemon restarts.
+    """
+
+    def __init__(self, config: Config, start: Calibration | None = None) -> None:
+        """`start` is a result of an earlier run. It lapses when `site.calibration` has changed."""
+        self._learned = start
+        self._collector = Collector(config, Store(len(config.sensors)))
+        self._config = config
+        self._closed = threading.Event()
+        self._now = self._fitted_at = 0.0
+        self.reconfigure(config)
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """What the tracker should use."""
+        learned = self._learned if self._config.learning.enabled else None
+        return learned if learned is not None and learned.basis == self._basis else self._base
+
+    def reconfigure(self, config: Config) -> None:
+        """Keeps the evidence, unless the sensors or known points that it speaks of have changed."""
+        walkable = walkable_grid(config, site_layout(config))
+        self._base = read_calibration(config.site.calibration) if config.site.calibration else None
+        self._walkable = walkable
+        self._basis = self._base and hashlib.sha256(msgspec.json.encode(self._base)).hexdigest()[:16]
+        same = _subjects(config) == _subjects(self._config)
+        self._collector = Collector(config, self._collector.store if same else Store(len(config.sensors)))
+        self._config = config
+        self._pause, self._fitted_changes = _FIRST_PAUSE, 0.0
+        # A job that is still running reports into the old list, where nobody looks.
+        self._findings: list[dict[str, list[str]]] = [{}]
+
+    def observe(self, observations: Observations) -> None:
+        if not self._config.learning.enabled or not observations.target:
+            return
+        self._now = float(observations.time[-1])
+        self._collector.sweep(self._now)
+        rows = self._collector.wanted(observations.target)
+        columns = observations.time, observations.sensor, observations.rssi, observations.azimuth
+        for row, *values in zip(rows, *(column[rows].tolist() for column in columns), strict=True):
+            self._collector.add(observations.target[row], *values)
+
+    def job(self) -> Callable[[], Calibration | None] | None:
+        """A fit, if one is due. It returns a calibration only if that beats the one in force."""
+        store, waited = self._collector.store, abs(self._now - self._fitted_at)
+        news = store.changes - self._fitted_changes
+        if not self._config.learning.enabled or waited < (self._pause if news >= _NEWS else _REVIEW):
+            return None
+        self._fitted_at = self._now
+        store.forget(before=self._now - _MAX_AGE)
+        snapshots = store.snapshots()
+        if len(set(snapshots["block"].tolist())) < MIN_BLOCKS:
+            return None
+        self._pause, self._fitted_changes = min(2 * self._pause, _LONGEST_PAUSE), store.changes
+        config, base, basis, current = self._config, self._base, self._basis, self.calibration
+        walkable, findings, closed = self._walkable, self._findings, self._closed
+
+        def run() -> Calibration | None:
+            try:
+                outcome = fit(config, snapshots, walkable, base, current, closed)
+                findings[0] = diagnose(outcome)
+            except CancelledFitError:
+                return None
+            if not outcome.adopted or findings is not self._findings:
+                return None
+            return msgspec.structs.replace(outcome.calibration, basis=basis)
+
+        return run
+
+    def adopt(self, calibration: Calibration) -> None:
+        self._learned = calibration
+
+    def warnings(self) -> dict[str, list[str]]:
+        """By sensor, from the last fit."""
+        return self._findings[0]
+
+    def close(self) -> None:
+        """Make a running job, and any later one, give up."""
+        self._closed.set()
+
+
+def _subjects(config: Config) -> object:
+    poses = [
+        (name, sensor.position, sensor.latitude, sensor.longitude, sensor.heading, sensor.compass_heading)
+        for name, sensor in config.sensors.items()
+    ]
+    targets = {
+        name: (target.position, target.floor, target.height, target.power)
+        for name, target in config.targets.items()
+        if (target.position, target.height, target.power) != (None, None, None)
+    }
+    floors = {name: floor.elevation for name, floor in config.floors.items()}
+    return poses, targets, floors, config.site.origin, config.site.rotation, config.site.target_height

@@ -1,0 +1,207 @@
+"""The evidence and the unknowns of one fit, as arrays.
+
+The error of a link's mean has two parts. The steady one belongs to the place and does not average
+away; it is fitted. The fast one is measured directly, from the scatter within snapshots.
+"""
+
+import copy
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radiofix.calibration.snapshots import Ints, Records
+from radiofix.config import Config
+from radiofix.site.fit import Calibration
+from radiofix.site.layout import Floats, site_layout
+
+RSSI_TAIL = 8.0  # degrees of freedom of Student's t
+BEARING_TAIL = 4.0
+SD_PER_SCALE = 1.12  # for the tail of RSS: 1.11 if the noise is Gaussian, 1.15 if it is Student's
+SPREAD_PER_SCALE = 1.1  # robust standard deviation, for the tail of bearings
+MAD_TO_SD = 1.4826
+_POWER_WOBBLE = 2.0  # dB about a target's usual power, as it turns and is shaded by its bearer
+_POWER_UNKNOWN = 12.0  # the same, for a target that was seen too briefly to have a usual power
+_LEAST_STEADY = 0.3  # of the whole noise
+
+
+class CancelledFitError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Model:
+    """One value for each sensor, except as noted. Scales are those of Student's t, for the steady part."""
+
+    gain: Floats
+    offset: Floats
+    log_rssi_scale: Floats
+    log_bearing_scale: Floats
+    exponent: float
+    power: Floats  # for each target
+
+    def vector(self) -> Floats:
+        parts = self.gain, self.offset, self.log_rssi_scale, self.log_bearing_scale
+        return np.concatenate([*parts, [self.exponent], self.power])
+
+    def with_vector(self, vector: Floats) -> "Model":
+        end = 4 * len(self.gain)
+        gain, offset, rssi, bearing = vector[:end].reshape(4, -1)
+        return Model(gain, offset, rssi, bearing, float(vector[end]), vector[end + 1 :])
+
+    def blurred(self, factor: float) -> "Model":
+        return replace(
+            self,
+            log_rssi_scale=self.log_rssi_scale + np.log(factor),
+            log_bearing_scale=self.log_bearing_scale + np.log(factor),
+        )
+
+
+class Maps:
+    """The radio maps of a calibration, ready to be looked up."""
+
+    def __init__(self, calibration: Calibration, floors: tuple[str, ...]) -> None:
+        self._maps = {
+            (sensor, floors.index(chart.floor) if chart.floor else 0): (
+                np.array(chart.corner)[:, None] - chart.cell,
+                chart.cell,
+                np.pad(np.array(chart.offsets, np.float32), 1),
+            )
+            for sensor, fit in enumerate(calibration.sensors.values())
+            for chart in fit.maps
+            if chart.floor is None or chart.floor in floors
+        }
+        self.exist = bool(self._maps)
+
+    def on_lattices(self, sensor: Ints, floor: Ints, axes: Floats) -> NDArray[np.float32]:
+        """The nearest offset for each snapshot, link and lattice point."""
+        side = axes.shape[2]
+        values = np.zeros((*sensor.shape, side, side), np.float32)
+        for index, level in set(
+            zip(sensor.ravel().tolist(), np.repeat(floor, sensor.shape[1]).tolist(), strict=True)
+        ):
+            if (index, level) in self._maps:
+                corner, cell, table = self._maps[index, level]
+                row, link = np.nonzero((sensor == index) & (floor == level)[:, None])
+                at = (
+                    np.rint((axes[row] - corner) / cell)
+                    .clip(0, np.array(table.shape)[::-1, None] - 1)
+                    .astype(int)
+                )
+                values[row, link] = table[at[:, 1, :, None], at[:, 0, None, :]]
+        return values.reshape(*sensor.shape, -1)
+
+
+class Problem:
+    """Snapshots, with the columns that no link uses cut off. Arrays are (snapshots, links) or (snapshots,)."""
+
+    def __init__(
+        self, config: Config, base: Calibration, snapshots: Records, cancel: threading.Event | None = None
+    ) -> None:
+        self.config, self.snapshots, self._cancel = config, snapshots, cancel
+        self.layout = layout = site_layout(config)
+        self.floor_loss = config.site.floor_loss
+        self.maps = Maps(base, layout.floors)
+        self._links = int((snapshots["rssi_count"] + snapshots["azimuth_count"] > 0).sum(axis=1).max())
+        self.sensor: Ints = self.column("sensor").astype(np.int64)
+        self.rssi_count, self.bearing_count = self.column("rssi_count"), self.column("azimuth_count")
+        self.has_rssi, self.has_bearings = bool(self.rssi_count.any()), bool(self.bearing_count.any())
+        self.rssi = np.nan_to_num(self.column("rssi"))
+        bearing = np.radians(np.nan_to_num(self.column("azimuth")) * layout.sense[self.sensor])
+        folded = np.where(layout.linear[self.sensor], np.arcsin(np.sin(bearing)), bearing)
+        self.bearing = np.degrees(folded).astype(np.float32)  # counter-clockwise from the heading
+
+        self.target: Ints = snapshots["target"].astype(np.int64)
+        self.height: Floats = snapshots["height"].astype(float)
+        self.weight: Floats = snapshots["weight"].astype(float)
+        self.known: NDArray[np.bool_] = np.isfinite(snapshots["known"][:, 0])
+        self.set_power = np.full(self.target.max() + 1, np.nan)
+        self.set_power[self.target] = snapshots["power"]
+        familiar = (np.bincount(self.target) >= 4) | np.isfinite(self.set_power)
+        self.power_sd = np.where(familiar, _POWER_WOBBLE, _POWER_UNKNOWN)[self.target]
+        self.dice = np.random.default_rng(0).random(len(snapshots))
+
+        self.rssi_places = self.per_sensor(self.weight[:, None] * (self.rssi_count > 0))
+        self.bearing_places = self.per_sensor(self.weight[:, None] * (self.bearing_count > 0))
+        self.fast_rssi_variance = self._pooled(self.column("rssi_variance"), np.mean)
+        self._fast_rssi = self.fast_rssi_variance / SD_PER_SCALE**2
+        steps = self._pooled(self.column("azimuth_step") ** 2, np.median)
+        self._fast_bearing = steps / 2 * (MAD_TO_SD / SPREAD_PER_SCALE) ** 2
+
+    def column(self, name: str) -> Floats:
+        return self.snapshots[name][:, : self._links]
+
+    def per_sensor(self, values: Floats) -> Floats:
+        return np.bincount(self.sensor.ravel(), values.ravel(), len(self.layout.sensors)).astype(float)
+
+    def with_loose_powers(self) -> "Problem":
+        loose = copy.copy(self)
+        loose.power_sd = np.where(np.isnan(self.set_power[self.target]), _POWER_UNKNOWN, self.power_sd)
+        return loose
+
+    def with_pose(self, sensor: int, position: Floats, turn: float, *, mirrored: bool) -> "Problem":
+        """The same evidence, had one sensor been configured otherwise."""
+        other, layout = copy.copy(self), copy.deepcopy(self.layout)
+        layout.position[sensor, :2] = position
+        layout.heading[sensor] += turn
+        if mirrored:
+            layout.sense[sensor] *= -1
+            other.bearing = np.where(self.sensor == sensor, -self.bearing, self.bearing)
+        other.layout = layout
+        return other
+
+    def check_cancelled(self) -> None:
+        if self._cancel is not None and self._cancel.is_set():
+            raise CancelledFitError
+
+    def rssi_precision(self, model: Model, rows: Ints) -> tuple[NDArray[np.float32], Floats]:
+        """One over the squared scale of each link, 0 where it is absent; and the steady share of that."""
+        return _precision(model.log_rssi_scale, self._fast_rssi, self.sensor[rows], self.rssi_count[rows])
+
+    def bearing_precision(self, model: Model, rows: Ints) -> tuple[NDArray[np.float32], Floats]:
+        return _precision(
+            model.log_bearing_scale, self._fast_bearing, self.sensor[rows], self.bearing_count[rows]
+        )
+
+    def model_of(self, calibration: Calibration) -> Model:
+        """`calibration` has one fit for each sensor, in order, as `in_force` makes it."""
+        gain, offset, noise, spread = np.array(
+            [(f.gain, f.heading_offset, f.rssi_noise, f.bearing_spread) for f in calibration.sensors.values()]
+        ).T
+        return Model(
+            gain,
+            offset,
+            _log_steady(noise / SD_PER_SCALE, self._fast_rssi),
+            _log_steady(spread / SPREAD_PER_SCALE, self._fast_bearing),
+            calibration.exponent,
+            np.nan_to_num(self.set_power),
+        )
+
+    def noise_of(self, model: Model) -> tuple[Floats, Floats]:
+        """Each sensor's `rssi_noise` and `bearing_spread`."""
+        return (
+            SD_PER_SCALE * np.sqrt(np.exp(2 * model.log_rssi_scale) + self._fast_rssi),
+            SPREAD_PER_SCALE * np.sqrt(np.exp(2 * model.log_bearing_scale) + self._fast_bearing),
+        )
+
+    def _pooled(self, squares: Floats, average: Callable[[Floats], float]) -> Floats:
+        scatter = np.zeros(len(self.layout.sensors))
+        for sensor in range(len(scatter)):
+            values = squares[(self.sensor == sensor) & np.isfinite(squares)]
+            if len(values) >= 3:
+                scatter[sensor] = average(values)
+        return scatter
+
+
+def _precision(
+    log_scale: Floats, fast: Floats, sensor: Ints, count: Floats
+) -> tuple[NDArray[np.float32], Floats]:
+    steady = np.exp(2 * log_scale)[sensor]
+    precision = (count > 0) / (steady + fast[sensor] / np.maximum(count, 1))
+    return precision.astype(np.float32), steady * precision
+
+
+def _log_steady(whole: Floats, fast: Floats) -> Floats:
+    return np.asarray(np.log(np.maximum(whole**2 - fast, (_LEAST_STEADY * whole) ** 2)) / 2)

@@ -1,0 +1,153 @@
+"""A radio map for each sensor: a Gaussian process through what path loss leaves unexplained in a survey.
+
+The covariance is exponential (Gudmundson, "Correlation model for shadow fading in mobile radio
+systems"). Its three values are shared by all sensors, and are those under which the survey is most
+likely. Away from the survey the process returns to zero, which leaves plain path loss.
+"""
+
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from radiofix.calibration.fitting import Outcome
+from radiofix.site.fit import Calibration, RadioMap, pose_of
+from radiofix.site.layout import Floats, Layout
+
+MIN_POINTS = 8  # for one sensor on one floor
+_TRAINING_POINTS = 150  # for each map, and
+_TRAINING_MAPS = 16  # so many maps, are enough to choose three values
+_REACH = 3.0  # correlation lengths beyond the survey
+_CELLS_PER_LENGTH = 6
+_MAX_CELLS = 200_000  # in all maps together
+_MAX_SIDE = 80
+
+
+@dataclass(frozen=True)
+class Shadowing:
+    spread: float  # dB
+    length: float  # metres
+    nugget: float  # dB that differ even between points next to each other
+
+
+@dataclass(frozen=True)
+class Mapped:
+    calibration: Calibration
+    shadowing: Shadowing
+    before: Floats
+    after: Floats
+    """Root mean square error of each sensor at a point that is left out, without and with its map."""
+
+
+@dataclass(frozen=True)
+class _Samples:
+    sensor: int
+    floor: int
+    points: Floats
+    residual: Floats
+    variance: Floats  # of the mean of so few readings
+
+    def nearest(self, count: int) -> "_Samples":
+        rows = np.argsort(np.linalg.norm(self.points - np.median(self.points, axis=0), axis=1))[:count]
+        return _Samples(self.sensor, self.floor, self.points[rows], self.residual[rows], self.variance[rows])
+
+    def factor(self, shadowing: Shadowing) -> tuple[Floats, bool]:
+        covariance = _covariance(self.points, self.points, shadowing)
+        return cho_factor(covariance + np.diag(self.variance + shadowing.nugget**2))
+
+
+def add_maps(outcome: Outcome) -> Mapped | None:
+    """None unless the maps predict points that are left out better than path loss alone does."""
+    problem, layout = outcome.problem, outcome.problem.layout
+    surveys = _samples(outcome)
+    if not surveys:
+        return None
+    shadowing = _most_likely(surveys, layout)
+    maps: dict[int, list[RadioMap]] = {}
+    count, before, after, fast = np.zeros((4, len(layout.sensors)))
+    side = min(int(np.sqrt(_MAX_CELLS / len(surveys))), _MAX_SIDE)
+    for samples in surveys:
+        inverse = cho_solve(samples.factor(shadowing), np.eye(len(samples.points)))
+        weights = inverse @ samples.residual
+        maps.setdefault(samples.sensor, []).append(_chart(samples, weights, shadowing, layout, side))
+        count[samples.sensor] += len(weights)
+        before[samples.sensor] += (samples.residual**2).sum()
+        after[samples.sensor] += ((weights / inverse.diagonal()) ** 2).sum()
+        fast[samples.sensor] += samples.variance.sum()
+    if after.sum() > 0.98 * before.sum():
+        return None
+
+    before, after, fast = np.array([before, after, fast]) / np.where(count > 0, count, np.nan)
+    noise = np.sqrt(np.maximum(after - fast, 1.0) + problem.fast_rssi_variance)
+    sensors = dict(outcome.calibration.sensors)
+    for index, charts in maps.items():
+        name = layout.sensors[index]
+        sensors[name] = msgspec.structs.replace(
+            sensors[name],
+            maps=tuple(charts),
+            rssi_noise=problem.config.sensors[name].rssi_noise or round(float(noise[index]), 2),
+            pose=pose_of(layout, index),
+        )
+    calibration = msgspec.structs.replace(outcome.calibration, sensors=sensors)
+    return Mapped(calibration, shadowing, np.sqrt(before), np.sqrt(after))
+
+
+def _samples(outcome: Outcome) -> list[_Samples]:
+    problem, posterior = outcome.problem, outcome.chosen.posterior
+    surplus = posterior.power - outcome.chosen.state.model.power[problem.target]
+    residual = posterior.rssi_error + surplus[:, None]
+    floor = np.broadcast_to(problem.snapshots["floor"][:, None], residual.shape)
+    heard = problem.rssi_count > 0
+    surveys = []
+    for sensor, level in np.unique(np.column_stack([problem.sensor[heard], floor[heard]]), axis=0).tolist():
+        row, link = np.nonzero(heard & (problem.sensor == sensor) & (floor == level))
+        if len(row) >= MIN_POINTS:
+            variance = problem.fast_rssi_variance[sensor] / problem.rssi_count[row, link]
+            surveys.append(
+                _Samples(sensor, level, problem.snapshots["known"][row], residual[row, link], variance)
+            )
+    return surveys
+
+
+def _most_likely(surveys: list[_Samples], layout: Layout) -> Shadowing:
+    largest = sorted(surveys, key=lambda samples: -len(samples.points))[:_TRAINING_MAPS]
+    training = [samples.nearest(_TRAINING_POINTS) for samples in largest]
+    guess = np.log([2.5, layout.spacing / 2, 2.0])
+
+    def cost(logs: Floats) -> float:
+        total = ((logs - guess) ** 2).sum() / 2  # a weak prior, for a survey of few points
+        for samples in training:
+            factor = samples.factor(Shadowing(*np.exp(logs)))
+            total += samples.residual @ cho_solve(factor, samples.residual) / 2
+            total += np.log(factor[0].diagonal()).sum()
+        return float(total)
+
+    best = minimize(cost, guess, method="L-BFGS-B", bounds=[(g - 2.5, g + 2.5) for g in guess], tol=1e-5)
+    return Shadowing(*np.exp(best.x).tolist())
+
+
+def _covariance(these: Floats, those: Floats, shadowing: Shadowing) -> Floats:
+    return shadowing.spread**2 * np.exp(-cdist(these, those) / shadowing.length)
+
+
+def _chart(samples: _Samples, weights: Floats, shadowing: Shadowing, layout: Layout, side: int) -> RadioMap:
+    reach = _REACH * shadowing.length
+    low = np.maximum(samples.points.min(axis=0) - reach, layout.low)
+    size = np.maximum(np.minimum(samples.points.max(axis=0) + reach, layout.high) - low, 0)
+    cell = max(min(shadowing.length, layout.spacing) / _CELLS_PER_LENGTH, float(size.max()) / side, 1e-3)
+    xs, ys = (
+        start + cell * np.arange(np.ceil(length / cell) + 1) for start, length in zip(low, size, strict=True)
+    )
+    offsets = [
+        _covariance(np.column_stack([xs, np.full_like(xs, y)]), samples.points, shadowing) @ weights
+        for y in ys
+    ]
+    return RadioMap(
+        corner=(float(low[0] - cell), float(low[1] - cell)),
+        cell=cell,
+        offsets=np.pad(np.array(offsets).clip(-60, 60), 1).round(1).tolist(),
+        floor=layout.floors[samples.floor] if layout.floors else None,
+    )

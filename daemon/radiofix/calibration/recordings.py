@@ -1,0 +1,119 @@
+"""Calibrate from recordings: first from the rows that are a survey, then from the ordinary ones."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import msgspec
+
+from radiofix.calibration.collector import Collector
+from radiofix.calibration.fitting import Outcome, fit
+from radiofix.calibration.radio_map import Mapped, add_maps
+from radiofix.calibration.store import Store
+from radiofix.calibration.survey import MAX_TARGETS, Survey
+from radiofix.config import Config
+from radiofix.config.problems import suggestion
+from radiofix.site.fit import Calibration
+from radiofix.site.grids import walkable_grid
+from radiofix.site.layout import site_layout
+from radiofix.tracking.identity import Identities
+from radiofix_drivers.reading import Reading, Refusal
+
+_OUTSIDE = 0.5  # of the site's size; a survey point further beyond the bounds is a mistake
+
+
+@dataclass(frozen=True)
+class Result:
+    calibration: Calibration
+    survey: Outcome | None
+    maps: Mapped | None
+    ordinary: Outcome | None
+    readings: list[int]
+    """That were given, for each sensor."""
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for outcome in (self.survey, self.ordinary) if outcome is not None]
+
+    @property
+    def fullest(self) -> Outcome:
+        """The fit that rests on the most places. There must be one."""
+        return max(self.outcomes, key=lambda outcome: outcome.problem.weight.sum())
+
+
+class Calibrator:
+    """Give it each recording with `read`, then call `finish`."""
+
+    def __init__(self, config: Config, on_drop: Callable[[Refusal], None]) -> None:
+        self._config, self._layout, self._drop = config, site_layout(config), on_drop
+        self._walkable = walkable_grid(config, self._layout)
+        identities = Identities(config)
+        self._sensor = lru_cache(1024)(identities.sensor)
+        self._target = lru_cache(16384)(identities.target)
+        self._is_known_point = identities.is_known_point
+        self._collector, self._survey = Collector(config, Store(len(config.sensors))), Survey(config)
+        self._readings = [0] * len(config.sensors)
+        margin = _OUTSIDE * (self._layout.high - self._layout.low)
+        self._limits = (*(self._layout.low - margin).tolist(), *(self._layout.high + margin).tolist())
+
+    def read(self, readings: Iterable[Reading]) -> None:
+        """Readings that have passed `fault`, in time order."""
+        for reading in readings:
+            if (reading.rssi is not None or reading.azimuth is not None) and (refusal := self._take(reading)):
+                self._drop(refusal)
+        self._collector.flush()
+
+    def finish(self, earlier_survey: Calibration | None = None) -> Result:
+        """Ordinary readings refine the survey among the recordings, or else the earlier one."""
+        calibration, survey, maps, ordinary = earlier_survey, None, None, None
+        if len(snapshots := self._survey.snapshots()):
+            survey = fit(self._config, snapshots, self._walkable)
+            maps = add_maps(survey)
+            if survey.adopted or maps:
+                calibration = msgspec.structs.replace((maps or survey).calibration, surveyed=True)
+        if len(snapshots := self._collector.store.snapshots()):
+            ordinary = fit(self._config, snapshots, self._walkable, calibration)
+            calibration = ordinary.calibration if ordinary.adopted else calibration
+        return Result(calibration or Calibration(), survey, maps, ordinary, self._readings)
+
+    def _take(self, reading: Reading) -> Refusal | None:
+        sensor = self._sensor(reading.sensor)
+        if sensor is None:
+            hint = suggestion(reading.sensor, self._config.sensors)
+            return Refusal("unknown_sensor", f"sensor {reading.sensor!r} is not in the configuration: {hint}")
+        placed = reading.x is not None or reading.y is not None
+        if reading.target is None and not placed:
+            return Refusal("anonymous", f"a reading of sensor {reading.sensor!r} has no target")
+        target = "" if reading.target is None else self._target(reading.target)
+        if target is None:
+            return Refusal("excluded", f"target {reading.target!r} is not among those to track")
+        rssi = math.nan if reading.rssi is None else reading.rssi
+        azimuth = math.nan if reading.azimuth is None else reading.azimuth
+        if placed and not self._is_known_point(target):
+            if refusal := self._take_survey_row(reading, target, sensor, rssi, azimuth):
+                return refusal
+        else:
+            assert reading.time is not None
+            self._collector.sweep(reading.time)
+            self._collector.add(target, reading.time, sensor, rssi, azimuth)
+        self._readings[sensor] += 1
+        return None
+
+    def _take_survey_row(
+        self, row: Reading, target: str, sensor: int, rssi: float, azimuth: float
+    ) -> Refusal | None:
+        floors, (left, bottom, right, top) = self._layout.floors, self._limits
+        if row.x is None or row.y is None:
+            return Refusal("incomplete", "a survey row needs both x and y")
+        if not (left <= row.x <= right and bottom <= row.y <= top):
+            return Refusal("out_of_range", f"survey point ({row.x:g}, {row.y:g}) is far outside site.bounds")
+        if len(floors) > 1 and row.floor not in floors:
+            fault = "no floor" if row.floor is None else f"the unknown floor {row.floor!r}"
+            return Refusal(
+                "unknown_floor", f"a survey row has {fault}: {suggestion(row.floor or '', floors)}"
+            )
+        floor = floors.index(row.floor) if row.floor in floors else 0
+        if not self._survey.add(target, sensor, rssi, azimuth, row.x, row.y, floor):
+            return Refusal("target_limit", f"a survey may have {MAX_TARGETS} targets: set tracking.include")
+        return None
