@@ -91,7 +91,7 @@ async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: 
                     [Message(f"{prefix}/readings/{name}", msgspec.json.encode(due[name])) for name in due]
                 )
                 truth = world.truth_at(now)
-                daemon.truth = {point.target: (point.x, point.y) for point in truth}
+                daemon.truth = truth
                 board.update(elapsed, truth, daemon.latest)
                 show()
                 await asyncio.sleep(_TICK)

@@ -46,6 +46,8 @@ def replay(
     drops, trails = Drops(), Trails()
     points = _known_as(site, read_truth(truth, drops)) if truth else []
     tracker = Tracker(site, seed=seed, on_drop=drops)
+    with progress_bar("Loading the filter, which is compiled the first time"):
+        tracker.warm_up()
     with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
         estimates = _written(play(tracker, read_recording(readings, drops, advance)))
         matches = match(points, trails.following(estimates) if plot else estimates)

@@ -2,23 +2,31 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Polygon, Rectangle
+from matplotlib.patches import Patch, Polygon, Rectangle
+from matplotlib.ticker import LogLocator, NullLocator
 
 from radiofix.config import Config
 from radiofix.evaluation.scoring import Match, summarise
 from radiofix.evaluation.trails import Trails
+from radiofix.site.coverage import Coverage, has_heading
+from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import Layout, site_layout
 
 _INK = "#1f2933"
 _FAINT = "#7b8794"
+_BLIND = "#e4e7eb"
 _LABELLED_SENSORS = 40  # on one floor; more names would hide the picture
-_STYLE = {"text.parse_math": False, "font.size": 9}  # a $ in a name is a dollar sign
+_LABEL: dict[str, Any] = {"color": _INK, "bbox": {"color": "white", "alpha": 0.7, "pad": 1, "linewidth": 0}}
+# A $ in a name is a dollar sign, and not the start of a formula.
+_STYLE: Any = {"text.parse_math": False, "font.size": 9, "hatch.color": _FAINT, "hatch.linewidth": 0.5}
 
 
 def _panels(layout: Layout, more_height: float = 0.0) -> tuple[Figure, list[Axes], Axes | None]:
@@ -43,13 +51,13 @@ def _draw_site(axes: Axes, config: Config, layout: Layout, level: int) -> None:
         if zone.floor in (None, floor):
             axes.add_patch(Polygon(zone.polygon, fill=False, edgecolor=_FAINT, linewidth=0.7))
             x, y = np.mean(list(set(zone.polygon)), axis=0)
-            axes.text(x, y, name, color=_INK, alpha=0.6, ha="center", va="center", style="italic")
+            axes.text(x, y, name, ha="center", va="center", style="italic", **_LABEL)
     here = np.flatnonzero(layout.floor == level)
     axes.scatter(*layout.position[here, :2].T, marker="s", s=36, color=_INK, edgecolor="white", zorder=5)
     for index in here if len(here) <= _LABELLED_SENSORS else []:
         name, (x, y, _) = layout.sensors[index], layout.position[index]
-        axes.annotate(name, (x, y), xytext=(0, 7), textcoords="offset points", ha="center", color=_INK)
-        if config.sensors[name].heading is not None or config.sensors[name].compass_heading is not None:
+        axes.annotate(name, (x, y), xytext=(0, 7), textcoords="offset points", ha="center", **_LABEL)
+        if has_heading(config.sensors[name]):
             reach, angle = layout.spacing / 7, math.radians(layout.heading[index])
             tip = (x + reach * math.cos(angle), y + reach * math.sin(angle))
             axes.annotate("", tip, (x, y), arrowprops={"arrowstyle": "->", "color": _INK})
@@ -83,7 +91,10 @@ def draw_tracks(config: Config, trails: Trails, matches: Sequence[Match], title:
             errors.plot(times, [pair.error for pair in pairs], color=colour, linewidth=1)
             radii = [pair.estimate.radius_95 if pair.estimate else math.nan for pair in pairs]
             errors.fill_between(times, radii, color=colour, alpha=0.15, linewidth=0)
+    walkable = walkable_grid(config, layout)
     for level, axes in enumerate(maps):
+        if walkable is not None:
+            axes.imshow(walkable[level], cmap="gray", vmin=-7, vmax=1, origin="lower", extent=_extent(layout))
         _draw_site(axes, config, layout, level)
     if errors:
         errors.set(
@@ -96,3 +107,33 @@ def draw_tracks(config: Config, trails: Trails, matches: Sequence[Match], title:
     figure.suptitle(title if trails.complete else f"{title} (the first {len(trails.paths)} targets)", size=12)
     figure.legend(handles=legend, loc="outside lower center", ncols=6, frameon=False)
     return figure
+
+
+@mpl.rc_context(_STYLE)
+def draw_coverage(config: Config, floors: Sequence[Coverage]) -> Figure:
+    layout = site_layout(config)
+    figure, maps, _ = _panels(layout)
+    limit = max(floor.limit for floor in floors)
+    usable = np.concatenate([floor.error[floor.error <= limit] for floor in floors] + [[limit / 2]])
+    scale = LogNorm(min(float(np.quantile(usable, 0.02)), limit / 2), limit)
+    colours = mpl.colormaps["viridis_r"].resampled(10)
+    for level, (axes, floor) in enumerate(zip(maps, floors, strict=True)):
+        shown = np.where(floor.blind, math.nan, floor.error)
+        image = axes.imshow(shown, cmap=colours, norm=scale, origin="lower", extent=_extent(layout))
+        if floor.blind.any():
+            blind = floor.blind.astype(float)
+            axes.contourf(
+                blind, [0.5, 1.5], colors=_BLIND, hatches=["//"], origin="lower", extent=_extent(layout)
+            )
+        _draw_site(axes, config, layout, level)
+    bar = figure.colorbar(image, ax=maps, shrink=0.7, label="least possible error (m)", format="{x:g}")
+    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    bar.ax.yaxis.set_minor_locator(NullLocator())
+    key = Patch(facecolor=_BLIND, hatch="//", label="blind: no better than naming the nearest sensor")
+    figure.legend(handles=[key], loc="outside lower center", frameon=False)
+    figure.suptitle("The best accuracy that this layout allows (Cramér-Rao bound)", size=12)
+    return figure
+
+
+def _extent(layout: Layout) -> tuple[float, float, float, float]:
+    return layout.low[0], layout.high[0], layout.low[1], layout.high[1]

@@ -1,0 +1,95 @@
+"""What `check` says of a valid configuration."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from radiofix.config import Config
+from radiofix.config.problems import Key, dotted
+from radiofix.config.section import Section
+from radiofix.evaluation.weaknesses import weaknesses
+from radiofix.site.coverage import Coverage, has_heading
+from radiofix.site.fit import Calibration
+from radiofix.site.layout import Layout
+from radiofix.tracking.identity import named_targets
+
+_NAMES_SHOWN = 8
+
+
+def summary(config: Config, layout: Layout, floors: list[Coverage]) -> Iterator[tuple[str, str]]:
+    """Labelled lines that show how the file was understood. None holds a secret."""
+    width, depth = layout.high - layout.low
+    origin = config.site.origin
+    yield (
+        "Site",
+        f"{width:g} × {depth:g} m"
+        + (f", from latitude {origin[0]}, longitude {origin[1]}" if origin else ""),
+    )
+    aimed = sum(map(has_heading, config.sensors.values()))
+    yield "Sensors", _listed(config.sensors) + (f"; {aimed} with a heading" if aimed else "")
+    for level, floor in enumerate(layout.floors):
+        sensors = [name for name, home in zip(layout.sensors, layout.floor, strict=True) if home == level]
+        yield "Floor", f"{floor} at {layout.elevations[level]:g} m, sensors {_listed(sensors)}"
+    for name, grid in zip(layout.floors or [""], floors, strict=True):
+        best = f"about {grid.median:,.1f} m at best" if grid.median <= grid.limit else "mostly no position"
+        yield "Accuracy", f"{name}{': ' * bool(name)}{best}; blind in {grid.blind_share:.0%} of the area"
+    if config.zones:
+        yield "Zones", _listed(config.zones)
+    yield "Targets", _targets(config)
+    sources = [f"file {config.site.calibration}"] * bool(config.site.calibration) + [
+        "learned while it runs"
+    ] * config.learning.enabled
+    yield "Calibration", ", then ".join(sources) or "none"
+    mqtt = config.mqtt
+    if mqtt.url:
+        yield "Broker", "{} port {}".format(*mqtt.address()) + " with TLS" * mqtt.tls
+    else:
+        yield "Broker", f"embedded, on {mqtt.listen}"
+    yield "Input", f"native from {mqtt.prefix}/readings"
+    for source in config.inputs:
+        yield (
+            "Input",
+            f"{source.format} from {source.label}" + f" at {source.baud_rate} baud" * bool(source.serial),
+        )
+    yield "Map", f"http://{config.http.listen}/"
+
+
+def _listed(names: Iterable[str]) -> str:
+    every = list(names)
+    shown = ", ".join(every[:_NAMES_SHOWN]) + (", ..." if every[_NAMES_SHOWN:] else "")
+    return f"{len(every)} ({shown})" if every else "none"
+
+
+def _targets(config: Config) -> str:
+    named = [table.name or target for target, table in named_targets(config).items()]
+    include, exclude = config.tracking.include, config.tracking.exclude
+    others = "every id that is heard" if "*" in include else f"ids like {', '.join(include)}"
+    others += f" except {', '.join(exclude)}" * bool(exclude)
+    return ", and ".join([_listed(named)] * bool(named) + [others] * bool(include)) or "none"
+
+
+def warnings(
+    config: Config, layout: Layout, floors: list[Coverage], calibration: Calibration | None
+) -> Iterator[str]:
+    yield from weaknesses(config, layout, floors)
+    if not (config.tracking.include or named_targets(config) or config.anonymous.enabled):
+        yield "nothing is tracked: tracking.include is empty, and no target has a table"
+    if config.homeassistant.enabled and not named_targets(config):
+        yield 'Home Assistant gets only targets that have a table, and there are none; add [targets."ID"]'
+    if calibration and (missing := [name for name in config.sensors if name not in calibration.sensors]):
+        yield f"site.calibration has no fit for sensors {_listed(missing)}; run `radiofix calibrate` again"
+    # These are warnings because the daemon may run on another machine, or as another user.
+    yield from _unreadable(("mqtt",), config.mqtt)
+    yield from _unreadable(("http",), config.http)
+    for index, source in enumerate(config.inputs):
+        yield from _unreadable(("inputs", index), source)
+        if source.serial and "://" not in source.serial and not os.access(source.serial, os.F_OK):
+            yield f"inputs[{index}].serial: {source.serial} is not there now; the daemon would wait for it"
+
+
+def _unreadable(key: Key, table: Section) -> Iterator[str]:
+    for name, path in msgspec.structs.asdict(table).items():
+        if isinstance(path, Path) and not os.access(path, os.R_OK):
+            yield f"{dotted((*key, name))}: {path} is absent or may not be read; the daemon needs it to start"
