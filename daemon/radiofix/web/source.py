@@ -32,5 +32,8 @@ class Source(Protocol):
     def problems(self) -> Sequence[str]:
         """What /healthz reports. It holds no secret."""
 
+    def drops(self) -> Mapping[str, int]:
+        """How much input has been dropped since the start, by reason."""
+
     async def call(self, function: Callable[[Tracker], T]) -> T:
         """Run a function on the tracker's thread, between two steps. It waits until there is a tracker."""

@@ -1,0 +1,105 @@
+"""What stands still on the map: the site, its pictures and its coverage."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from radiofix import __version__
+from radiofix.config import Config, ConfigError
+from radiofix.site.coverage import Coverage, has_heading
+from radiofix.site.grids import walkable_grid
+from radiofix.site.layout import site_layout
+
+_LARGEST_PICTURE = 4096  # pixels along a side; phones refuse a larger canvas
+_DEEP_IN_THE_BLIND = 10.0  # times the limit: JSON has no infinity
+
+Picture = tuple[bytes, str]
+"""With its media type."""
+
+
+def describe_site(config: Config) -> dict[str, object]:
+    """Only what is named here reaches the page: the configuration also holds secrets."""
+    layout = site_layout(config)
+    floors = [config.floors[name] for name in layout.floors]
+    return {
+        "release": __version__,
+        "low": layout.low.tolist(),
+        "high": layout.high.tolist(),
+        "masked": bool(config.site.walkable or any(floor.walkable or floor.bounds for floor in floors)),
+        "floors": [
+            {"name": name, "elevation": elevation, "plan": _plan_path(config, level) is not None}
+            for level, (name, elevation) in enumerate(
+                zip(layout.floors or [None], layout.elevations.tolist(), strict=True)
+            )
+        ],
+        "zones": [
+            {"name": name, "polygon": zone.polygon, "floor": zone.floor}
+            for name, zone in config.zones.items()
+        ],
+        "sensors": [
+            {
+                "name": name,
+                "x": layout.position[index, 0].item(),
+                "y": layout.position[index, 1].item(),
+                "level": layout.floor[index].item(),
+                "heading": layout.heading[index].item(),
+                "bearings": has_heading(sensor),
+                "linear": sensor.linear,
+                "view": sensor.field_of_view,
+            }
+            for index, (name, sensor) in enumerate(config.sensors.items())
+        ],
+        "topic": f"{config.mqtt.prefix}/readings",
+        "inputs": [{"format": source.format, "label": source.label} for source in config.inputs],
+    }
+
+
+def _plan_path(config: Config, level: int) -> Path | None:
+    floors = sorted(config.floors.values(), key=lambda floor: floor.elevation)
+    return (floors[level].plan if floors else None) or config.site.plan
+
+
+def plan_picture(config: Config, level: int) -> Picture | None:
+    """Encoded anew, so that any format works, and a file that is no picture is never served."""
+    if (path := _plan_path(config, level)) is None:
+        return None
+    try:
+        if path.suffix.lower() == ".svg":
+            return path.read_bytes(), "image/svg+xml"
+        with Image.open(path) as opened:
+            picture = ImageOps.exif_transpose(opened)
+            if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip instead of scaling
+                picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
+            photograph = opened.format == "JPEG"
+            picture = picture.convert("RGB" if photograph else "RGBA")
+            picture.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
+            return _encode(picture, "jpeg" if photograph else "png")
+    except (OSError, ValueError, Image.DecompressionBombError):
+        raise ConfigError(f"cannot read the plan {path.name}; save it as PNG, JPEG or SVG") from None
+
+
+def mask_picture(config: Config, level: int) -> Picture | None:
+    """Opaque where targets cannot be, as the tracker understood it."""
+    if (grid := walkable_grid(config, site_layout(config))) is None:
+        return None
+    blocked = np.where(grid[level, ::-1], 0, 255).astype(np.uint8)
+    return _encode(Image.fromarray(np.dstack([np.zeros_like(blocked), blocked])), "png")
+
+
+def _encode(picture: Image.Image, kind: str) -> Picture:
+    file = io.BytesIO()
+    picture.save(file, kind, quality=88, compress_level=3)
+    return file.getvalue(), f"image/{kind}"
+
+
+def describe_coverage(floor: Coverage) -> dict[str, object]:
+    """`error` runs row by row from the largest y, like a picture. NaN is encoded as null."""
+    return {
+        "columns": floor.error.shape[1],
+        "error": np.minimum(floor.error[::-1], _DEEP_IN_THE_BLIND * floor.limit).round(3).ravel().tolist(),
+        "limit": floor.limit,
+        "median": floor.median,
+        "blind_share": floor.blind_share,
+    }
