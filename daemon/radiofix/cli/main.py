@@ -10,7 +10,9 @@ from radiofix.cli.decode import decode
 from radiofix.cli.demo import demo
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
+from radiofix.cli.record import record
 from radiofix.cli.replay import replay
+from radiofix.cli.run import run
 from radiofix.config import ConfigError
 from radiofix_drivers.transports.files import RecordingError
 
@@ -24,7 +26,9 @@ app = typer.Typer(
 )
 
 app.command()(demo)
+app.command()(run)
 app.command()(check)
+app.command()(record)
 app.command()(replay)
 app.command()(calibrate)
 app.command()(import_espresense)

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from msgspec import Meta
 
 from radiofix.config.secrets import has_secret
-from radiofix.config.section import Count, NonNegative, Positive, Section
+from radiofix.config.section import Count, NonNegative, Section
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -146,7 +146,7 @@ class Limits(Section, frozen=True):
     """Bytes in one MQTT message."""
     queue: Count = 100_000
     """Readings that wait for the next step. Beyond it, the oldest are shed."""
-    reading_age: Positive = 30.0
+    reading_age: Annotated[float, Meta(ge=1, le=30)] = 15.0
     """Seconds. A live reading that is older than this when it arrives is a stale backlog."""
     events: Count = 10_000
     """Zone events that wait for the broker. Beyond it, the oldest are dropped."""

@@ -1,0 +1,1 @@
+"""The running daemon: inputs, steps, outputs and their supervision, on asyncio."""

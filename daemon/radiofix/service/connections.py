@@ -1,0 +1,149 @@
+"""The brokers, serial ports and polled pages that a configuration asks for, kept in step with it."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Coroutine, Hashable
+from dataclasses import dataclass, field
+
+from radiofix.config import Config
+from radiofix.config.inputs import Input
+from radiofix.service import topics
+from radiofix.service.drops import Drops
+from radiofix.service.endpoints import endpoint
+from radiofix.service.health import Connection, Health
+from radiofix.service.intake import Intake
+from radiofix.service.publisher import Publisher
+from radiofix.service.routing import Route, Router
+from radiofix_drivers.formats import FORMATS
+from radiofix_drivers.reading import Refusal
+from radiofix_drivers.transports.http import poll
+from radiofix_drivers.transports.mqtt import Endpoint, Link
+from radiofix_drivers.transports.serial import read_serial
+
+HOME = "mqtt"
+"""The name of the connection to the daemon's own broker."""
+_FIRST_TRY = 1.0  # seconds
+
+
+@dataclass
+class BrokerPlan:
+    name: str
+    endpoint: Endpoint
+    routes: list[Route] = field(default_factory=list)
+
+
+@dataclass
+class Plan:
+    """What to connect to. Each key changes whenever the connection would have to be made anew."""
+
+    config: Config
+    brokers: dict[Hashable, BrokerPlan]
+    devices: list[Input]
+
+
+def make_plan(config: Config, home: Endpoint) -> Plan:
+    """Reads passwords and certificates, and so may raise `ConfigError`. It connects to nothing."""
+    readings = topics.readings_topic(config.mqtt.prefix)
+    own = BrokerPlan(HOME, home)
+    brokers: dict[Hashable, BrokerPlan] = {(_identity(home), config.mqtt.prefix): own}
+    for index, source in enumerate(config.inputs):
+        if source.transport == "mqtt":
+            place = home if source.url is None else endpoint(source, f"inputs[{index}]")
+            at_home = _identity(place) == _identity(home)
+            broker = own if at_home else brokers.setdefault(_identity(place), BrokerPlan(str(place), place))
+            broker.routes.append((source.subscription, source.message_decoder()))
+    # An input may claim a topic below the native one, but a wide filter may not swallow it.
+    native = f"{readings}/#", FORMATS["native"].messages()
+    own.routes.sort(key=lambda route: not route[0].startswith(readings))
+    own.routes.insert(sum(topic.startswith(readings) for topic, _ in own.routes), native)
+    devices = list(dict.fromkeys(source for source in config.inputs if source.transport != "mqtt"))
+    return Plan(config, brokers, devices)
+
+
+def _identity(place: Endpoint) -> Hashable:
+    return str(place), place.username, place.password, place.client_id
+
+
+class Connections:
+    """Without a publisher it only listens: no status, and no last will."""
+
+    def __init__(
+        self,
+        intake: Intake,
+        drops: Drops,
+        health: Health,
+        tasks: asyncio.TaskGroup,
+        publisher: Publisher | None,
+    ) -> None:
+        self._intake, self._drops, self._health = intake, drops, health
+        self._tasks, self._publisher = tasks, publisher
+        self._running: dict[Hashable, tuple[Connection, asyncio.Task[None]]] = {}
+        self._links: dict[Hashable, Link] = {}
+
+    async def apply(self, plan: Plan) -> None:
+        """Leaves alone what has not changed. Waits a moment for each connection's first try."""
+        for key in self._running.keys() - plan.brokers.keys() - set(plan.devices):
+            await self._stop(key)
+        for key, broker in plan.brokers.items():
+            self._apply_broker(key, broker, plan.config)
+        for source in plan.devices:
+            if source not in self._running:
+                connection = self._new_connection(source.label)
+                self._start(source, connection, self._read(source, connection.report))
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_FIRST_TRY):
+                for connection, _ in self._running.values():
+                    await connection.tried.wait()
+
+    async def close(self) -> None:
+        for key in list(self._running):
+            await self._stop(key)
+
+    async def _stop(self, key: Hashable) -> None:
+        connection, task = self._running.pop(key)
+        self._links.pop(key, None)
+        task.cancel()
+        await asyncio.wait([task])
+        del self._health.connections[connection.name]
+
+    def _apply_broker(self, key: Hashable, broker: BrokerPlan, config: Config) -> None:
+        publisher = self._publisher if broker.name == HOME else None
+        if key not in self._links:
+            connection = self._new_connection(broker.name)
+
+            def report(up: bool, detail: str) -> None:
+                connection.report(up, detail)
+                if up and publisher is not None:
+                    publisher.connected()
+
+            will = topics.status_message(config.mqtt.prefix, topics.OFFLINE) if publisher else None
+            self._links[key] = Link(broker.endpoint, oversized=self._refuse_size, report=report, will=will)
+            self._start(key, connection, self._links[key].run())
+        link = self._links[key]
+        link.endpoint = broker.endpoint  # renewed certificates serve the next connect
+        link.max_size = config.limits.message_size
+        outputs = topics.output_topics(config.mqtt.prefix)
+        link.receive = Router(
+            self._intake, broker.routes, outputs, publisher.received if publisher else None
+        ).receive
+        link.subscribe([topic for topic, _ in broker.routes] + (publisher.topics() if publisher else []))
+        if publisher is not None:
+            publisher.link = link
+
+    async def _read(self, source: Input, report: Callable[[bool, str], None]) -> None:
+        deliver = self._intake.deliver
+        if source.serial is not None:
+            await read_serial(source.serial, source.baud_rate, source.stream_decoder, deliver, report)
+        await poll(source.url or "", source.poll_interval, source.message_decoder(), deliver, report)
+
+    def _new_connection(self, name: str) -> Connection:
+        while name in self._health.connections:  # two accounts on one broker, say
+            name += "+"
+        connection = self._health.connections[name] = Connection(name)
+        return connection
+
+    def _start(self, key: Hashable, connection: Connection, work: Coroutine[None, None, None]) -> None:
+        self._running[key] = connection, self._tasks.create_task(work, name=connection.name)
+
+    def _refuse_size(self, size: int) -> None:
+        self._drops.add(Refusal("too_large", f"a message of {size} bytes is above limits.message_size"))

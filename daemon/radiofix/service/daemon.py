@@ -1,0 +1,178 @@
+"""Starts the daemon's parts, supervises them, reloads them and stops them."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+from radiofix.config import Config, ConfigError
+from radiofix.service import systemd
+from radiofix.service.connections import Connections, Plan, make_plan
+from radiofix.service.embedded import EmbeddedBroker
+from radiofix.service.endpoints import endpoint
+from radiofix.service.http import HttpServer, read_token
+from radiofix.service.listeners import listen
+from radiofix.service.metrics import Metrics
+from radiofix.service.parts import Parts
+from radiofix.tracking.tracker import Tracker
+from radiofix_drivers.transports.files import TruthPoint
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_SWITCH_INTERVAL = 0.001  # seconds; the longest that the tracker's thread and the loop wait for each other
+
+
+class Daemon:
+    """`await run()` until `stop()`. It installs no signal handlers and no logging.
+
+    Without `state_file`, nothing that is learned is saved. `load` gives the configuration for `reload`.
+    Raises `ConfigError`, here or from `run`, for a secret, port or file that cannot be had.
+    """
+
+    def __init__(
+        self, config: Config, *, state_file: Path | None = None, load: Callable[[], Config] | None = None
+    ) -> None:
+        self.ready = asyncio.Event()
+        self.endpoint = endpoint(config.mqtt, "mqtt")
+        """The daemon's own broker. Like `http_url`, it is final once `ready` is set."""
+        self.http_url = ""
+        self.truth: Sequence[TruthPoint] = ()
+        """Where targets really are, for the map of a simulation."""
+        self._parts = parts = Parts(config, state_file)
+        self.latest = parts.latest
+        """The newest estimate of each present target."""
+        self._http = HttpServer(config.http, Metrics(parts).render, parts.problems)
+        self._load = load or (lambda: config)
+        self._reload_wanted = asyncio.Event()
+        self._stop_wanted = asyncio.Event()
+
+    @property
+    def config(self) -> Config:
+        return self._parts.config
+
+    def warnings(self) -> Mapping[str, Sequence[str]]:
+        return self._parts.engine.warnings()
+
+    def problems(self) -> list[str]:
+        return self._parts.problems()
+
+    async def call(self, function: Callable[[Tracker], T]) -> T:
+        await self.ready.wait()
+        return await self._parts.engine.call(function)
+
+    def stop(self) -> None:
+        self._stop_wanted.set()
+
+    def reload(self) -> None:
+        self._reload_wanted.set()
+
+    async def run(self) -> None:
+        """If any task fails, everything stops and the failure is raised: none can die unnoticed."""
+        serving = asyncio.create_task(self._serve(), name="daemon")
+        stopping = asyncio.create_task(self._stop_wanted.wait())
+        try:
+            await asyncio.wait([serving, stopping], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            systemd.notify("STOPPING=1")
+            stopping.cancel()
+            serving.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await serving
+
+    async def _serve(self) -> None:
+        parts, config = self._parts, self._parts.config
+        async with contextlib.AsyncExitStack() as stack:
+            sock = stack.enter_context(listen(config.http.listen, "http.listen"))
+            embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt, self.endpoint)
+            if embedded is not None:
+                self.endpoint = embedded.endpoint
+            plan = make_plan(config, self.endpoint)
+            self.http_url = await stack.enter_async_context(self._http.serving(sock))
+            if embedded is not None:
+                await stack.enter_async_context(embedded.running())
+            stack.push_async_callback(parts.engine.close)
+            systemd.notify("STATUS=Compiling or loading the filter")
+            await parts.engine.start(config)
+            _tune_interpreter()
+            await self._work(plan, embedded)
+
+    async def _work(self, plan: Plan, embedded: EmbeddedBroker | None) -> None:
+        parts = self._parts
+        async with asyncio.TaskGroup() as tasks:
+            stepping = tasks.create_task(parts.stepper.run(), name="steps")
+            tasks.create_task(parts.publisher.run(), name="publisher")
+            tasks.create_task(parts.engine.learn(), name="learner")
+            if embedded is not None:
+                tasks.create_task(embedded.supervise(), name="embedded broker")
+            connections = Connections(parts.intake, parts.drops, parts.health, tasks, parts.publisher)
+            await connections.apply(plan)
+            log.info("Ready. The map, /metrics and /healthz are at %s", self.http_url)
+            systemd.notify("READY=1")
+            self.ready.set()
+            tasks.create_task(self._show_status(), name="status")
+            try:
+                while await self._reload_wanted.wait():
+                    self._reload_wanted.clear()
+                    await self._reload(connections)
+            finally:
+                stepping.cancel()
+                await parts.publisher.drain()
+
+    async def _reload(self, connections: Connections) -> None:
+        parts = self._parts
+        systemd.notify_reloading()
+        try:
+            config = await asyncio.to_thread(self._load)
+            home = endpoint(config.mqtt, "mqtt")
+            self._check_listeners(config, (home.username, home.password))
+            home = home if config.mqtt.url else self.endpoint
+            plan, token = make_plan(config, home), read_token(config.http)
+            await parts.reconfigure(config)
+        except ConfigError as error:
+            parts.reloads["refused"] += 1
+            # /healthz is open to all, and the message may quote the file.
+            parts.health.faults["reload"] = "the configuration file was refused; the log says why"
+            log.error("Reload refused, so the old configuration stays in force: %s", error)
+        else:
+            self.endpoint, self._http.token = home, token
+            await connections.apply(plan)
+            parts.reloads["applied"] += 1
+            parts.health.recover("reload")
+            log.info("Reloaded the configuration")
+        systemd.notify("READY=1")
+
+    def _check_listeners(self, new: Config, credentials: tuple[str | None, str | None]) -> None:
+        old = self._parts.config
+        embedded = old.mqtt.url is None
+        changes = {
+            "http.listen": new.http.listen != old.http.listen,
+            "mqtt.url": embedded != (new.mqtt.url is None),
+            "mqtt.listen": embedded and new.mqtt.listen != old.mqtt.listen,
+            "the embedded broker's credentials": embedded
+            and credentials != (self.endpoint.username, self.endpoint.password),
+        }
+        for what, changed in changes.items():
+            if changed:
+                raise ConfigError(f"this change of {what} needs a restart")
+
+    async def _show_status(self) -> NoReturn:
+        """Keeps the line in `systemctl status` up to date."""
+        shown = ""
+        while True:
+            status = "; ".join(self._parts.problems()) or f"Targets: {len(self.latest)}"
+            if status != shown:
+                systemd.notify(f"STATUS={(shown := status)}")
+            await asyncio.sleep(2.0)
+
+
+def _tune_interpreter() -> None:
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    # numba leaves some 100,000 objects that never go, and a full collection over them would delay a step.
+    gc.collect()
+    gc.freeze()

@@ -1,0 +1,52 @@
+"""From the keys that describe a broker to what is needed to connect to it."""
+
+import ssl
+from urllib.parse import unquote, urlsplit
+
+from radiofix.config import ConfigError
+from radiofix.config.secrets import SecretError, read_secret
+from radiofix.config.service import Broker, Mqtt, split_address
+from radiofix_drivers.transports.mqtt import Endpoint
+
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def endpoint(broker: Broker, table: str) -> Endpoint:
+    """Reads the password and the certificates. `table` is how an error names the place."""
+    if isinstance(broker, Mqtt) and broker.url is None:
+        host, port = split_address(broker.listen)
+        host = _LOOPBACK_OF.get(host, host)
+    else:
+        host, port = broker.address()
+    url = urlsplit(broker.url or "")
+    try:
+        password = read_secret(broker, "password") or unquote(url.password or "") or None
+    except SecretError as error:
+        raise ConfigError(f"{table}.{error}") from None
+    username = broker.username or unquote(url.username or "") or None
+    return Endpoint(host, port, username, password, _tls(broker, table), broker.client_id)
+
+
+def _tls(broker: Broker, table: str) -> ssl.SSLContext | None:
+    if not broker.tls:
+        return None
+    for key in ("ca_file", "cert_file", "key_file"):
+        if (path := getattr(broker, key)) is not None:
+            try:
+                path.open("rb").close()
+            except OSError as error:
+                raise ConfigError(f"{table}.{key}: cannot read {path}: {error.strerror}") from None
+    try:
+        context = ssl.create_default_context(cafile=broker.ca_file)
+    except ssl.SSLError:
+        raise ConfigError(f"{table}.ca_file: {broker.ca_file} holds no certificate in PEM form") from None
+    if broker.cert_file is not None:
+        try:
+            # With no password given, OpenSSL would wait for one at the terminal.
+            context.load_cert_chain(broker.cert_file, broker.key_file, password=b"")
+        except ssl.SSLError:
+            raise ConfigError(
+                f"{table}.cert_file: {broker.cert_file} must be a PEM certificate, "
+                "and key_file its private key, without a passphrase"
+            ) from None
+    return context

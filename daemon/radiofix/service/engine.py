@@ -1,0 +1,176 @@
+"""The tracker on a thread of its own, and the learner that improves it in the background."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, NoReturn, TypeVar
+
+from radiofix.calibration.learner import Learner
+from radiofix.config import Config, ConfigError
+from radiofix.service.drops import Drops
+from radiofix.service.health import Health
+from radiofix.service.intake import Batch
+from radiofix.service.state import RETRY_INTERVAL, State
+from radiofix.service.strangers import UnknownSensors
+from radiofix.site.fit import Calibration
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.tracker import Tracker
+from radiofix.tracking.views import SensorStatus, Totals
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Fit = Callable[[], Calibration | None]
+
+
+class Step(NamedTuple):
+    estimates: list[Estimate]
+    next_due: float
+
+
+class Inspection(NamedTuple):
+    totals: Totals
+    sensors: list[SensorStatus]
+    unknown_sensors: int
+
+
+def _lower_priority() -> None:
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 5)
+
+
+class Engine:
+    """Only the tracker's thread changes the tracker and the learner. Fits and disk writes use another."""
+
+    _tracker: Tracker
+    _learner: Learner
+
+    def __init__(self, drops: Drops, health: Health, state: State | None) -> None:
+        self.calibrations = 0
+        self._drops, self._health, self._state = drops, health, state
+        self._thread = ThreadPoolExecutor(1, "tracker")
+        self._background = ThreadPoolExecutor(1, "learner", _lower_priority)
+        self.started = False
+        self._fit: Fit | None = None
+        self._fit_ready = asyncio.Event()
+        self._reloads = 0
+        self._unknown = UnknownSensors()
+
+    async def start(self, config: Config) -> None:
+        """Compile or load the kernel, and what was learned before."""
+
+        def build() -> None:
+            saved = self._state.load() if self._state else None
+            self._learner = Learner(config, saved)
+            self._tracker = Tracker(config, calibration=self._learner.calibration, on_drop=self._drops.add)
+            self._tracker.warm_up()
+
+        await self._on_thread(build)
+        self.started = True
+
+    async def close(self) -> None:
+        if self.started:
+            self._learner.close()
+        if self._state is not None:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._in_background(self._state.save), 10.0)
+        self._thread.shutdown(wait=False, cancel_futures=True)
+        self._background.shutdown(wait=False, cancel_futures=True)
+
+    async def call(self, function: Callable[[Tracker], T]) -> T:
+        """Run a function between two steps."""
+        return await self._on_thread(lambda: function(self._tracker))
+
+    def warnings(self) -> dict[str, list[str]]:
+        """The learner's doubts about each sensor, as of its last fit."""
+        return self._learner.warnings() if self.started else {}
+
+    async def inspect(self) -> Inspection:
+        return await self.call(
+            lambda tracker: Inspection(
+                tracker.totals(),
+                tracker.sensor_status(),
+                len(tracker.unknown_sensors()),
+            )
+        )
+
+    async def step(self, now: float, batch: Batch) -> Step:
+        def advance(tracker: Tracker) -> Step:
+            if batch.clock_step:
+                tracker.shift_clock(batch.clock_step)
+            return Step(tracker.step(now, batch.readings), tracker.next_due)
+
+        return await self.call(advance)
+
+    async def observe(self) -> None:
+        """Show the learner the last step. It is apart from `step` so that the estimates need not wait."""
+
+        def show(tracker: Tracker) -> Fit | None:
+            self._unknown.report(tracker.unknown_sensors())
+            self._learner.observe(tracker.observations)
+            return self._learner.job() if self._fit is None else None
+
+        try:
+            if (fit := await self.call(show)) is not None:
+                self._fit = fit
+                self._fit_ready.set()
+        except Exception as error:
+            self._health.fail("learning", "self-calibration failed; tracking goes on without it", error)
+
+    async def reconfigure(self, config: Config) -> None:
+        """Raises `ConfigError` and changes nothing if a file that the configuration names is unusable."""
+
+        def change(tracker: Tracker) -> None:
+            before = tracker.config
+            self._learner.reconfigure(config)
+            try:
+                tracker.reconfigure(config)
+            except ConfigError:
+                self._learner.reconfigure(before)
+                raise
+            self._reloads += 1
+            tracker.set_calibration(self._learner.calibration)
+
+        await self.call(change)
+
+    async def learn(self) -> NoReturn:
+        """Run each fit that the learner asks for, and save what comes of it."""
+        while True:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._fit_ready.wait(), RETRY_INTERVAL)
+            if self._fit is not None:
+                try:
+                    await self._run_fit(self._fit)
+                except Exception as error:
+                    self._health.fail("learning", "a calibration fit failed; the last one stays", error)
+                self._fit = None
+                self._fit_ready.clear()
+            if self._state is not None and self._state.due:
+                await self._in_background(self._state.save)
+
+    async def _run_fit(self, fit: Fit) -> None:
+        reloads = self._reloads
+        calibration = await self._in_background(fit)
+        self._health.recover("learning")
+
+        def adopt(tracker: Tracker) -> None:
+            # A fit from before a reload is for a layout that may have changed.
+            if calibration is not None and reloads == self._reloads:
+                self._learner.adopt(calibration)
+                tracker.set_calibration(calibration)
+                self.calibrations += 1
+                log.info("Adopted a better calibration, with path-loss exponent %.2f", calibration.exponent)
+                if self._state is not None:
+                    self._state.remember(calibration)
+
+        await self.call(adopt)
+
+    async def _on_thread(self, function: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, function)
+
+    async def _in_background(self, function: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._background, function)

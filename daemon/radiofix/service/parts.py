@@ -1,0 +1,47 @@
+"""The daemon's parts, joined in the order in which data flows through them."""
+
+from collections import Counter
+from pathlib import Path
+
+from radiofix.config import Config
+from radiofix.service.clocks import elapsed
+from radiofix.service.drops import Drops
+from radiofix.service.engine import Engine
+from radiofix.service.health import Health
+from radiofix.service.intake import Intake
+from radiofix.service.publisher import Publisher
+from radiofix.service.state import State
+from radiofix.service.stepping import Stepper
+from radiofix.tracking.estimate import Estimate
+
+_SHEDDING_SHOWN = 5.0  # seconds after the last shed reading
+
+
+class Parts:
+    def __init__(self, config: Config, state_file: Path | None) -> None:
+        self.config = config
+        self.latest: dict[str, Estimate] = {}
+        self.reloads = Counter({"applied": 0, "refused": 0})
+        self.health, self.drops = Health(), Drops()
+        self.intake = Intake(config.limits, self.drops)
+        self.engine = Engine(self.drops, self.health, State(state_file, self.health) if state_file else None)
+        self.publisher = Publisher(config, self.latest, self.health)
+        self.stepper = Stepper(config.filter.interval, self.intake, self.engine, self.latest, self.publisher)
+
+    async def reconfigure(self, config: Config) -> None:
+        """Raises `ConfigError` and changes nothing if the tracker cannot take it."""
+        await self.engine.reconfigure(config)
+        self.config = config
+        self.intake.reconfigure(config.limits)
+        self.publisher.reconfigure(config)
+        self.stepper.interval = config.filter.interval
+
+    def problems(self) -> list[str]:
+        if not self.engine.started:
+            return ["starting: the filter is being compiled or loaded"]
+        problems = self.health.problems()
+        if (silence := self.stepper.stalled_for()) is not None:
+            problems.append(f"no step has completed for {silence:.0f} s")
+        if self.intake.last_shed is not None and elapsed() - self.intake.last_shed < _SHEDDING_SHOWN:
+            problems.append("overloaded: the oldest readings are being shed")
+        return problems

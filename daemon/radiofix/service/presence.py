@@ -1,0 +1,39 @@
+"""Which targets are here now, and the zones that they enter and leave."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+import msgspec
+
+from radiofix.tracking.estimate import Estimate
+
+
+class ZoneEvent(msgspec.Struct, gc=False, omit_defaults=True):
+    """Encoded as it stands, it is the MQTT payload."""
+
+    target: str
+    time: float
+    event: Literal["enter", "leave"]
+    zone: str
+    name: str | None = None
+
+
+def follow(latest: dict[str, Estimate], estimates: Iterable[Estimate]) -> list[ZoneEvent]:
+    """Bring each present target's newest estimate up to date, and return the events on the way."""
+    events = []
+    for estimate in estimates:
+        target = estimate.target
+        before = latest.get(target)
+        if estimate.state == "away":
+            latest.pop(target, None)
+            zone = None
+        else:
+            latest[target] = estimate
+            zone = estimate.zone
+        previous = None if before is None else before.zone
+        if zone != previous:
+            if previous is not None:
+                events.append(ZoneEvent(target, estimate.time, "leave", previous, estimate.name))
+            if zone is not None:
+                events.append(ZoneEvent(target, estimate.time, "enter", zone, estimate.name))
+    return events

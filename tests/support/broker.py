@@ -1,0 +1,148 @@
+"""A real mosquitto on loopback, and a client to talk to any broker."""
+
+import json
+import signal
+import socket
+import subprocess
+import threading
+import time
+from typing import NamedTuple
+
+import paho.mqtt.client as paho
+
+from support import needs
+
+PATIENCE = 60.0  # seconds; generous, for a loaded machine
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what="the condition", timeout=PATIENCE):
+    """Return the first true value of `condition()`. `what` may be a function, for a message made late."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what}"
+        time.sleep(0.02)
+    return value
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Mosquitto:
+    """`with Mosquitto(tmp_path) as broker:` starts it. `settings` are further lines of its configuration."""
+
+    def __init__(self, folder, *, users=None, settings=()):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.process = None
+        self._program = needs.program("mosquitto")
+        lines = [
+            "user root",  # when started as root, stay able to read the test's files
+            "set_tcp_nodelay true",
+            "log_dest none",
+            f"allow_anonymous {'false' if users else 'true'}",
+            f"listener {self.port} 127.0.0.1",
+            *settings,
+        ]
+        if users:
+            passwords = folder / f"mosquitto-{self.port}.passwords"
+            passwords.write_text("".join(f"{user}:{password}\n" for user, password in users.items()))
+            subprocess.run([needs.program("mosquitto_passwd"), "-U", passwords], check=True)
+            lines.append(f"password_file {passwords}")
+        self._settings = folder / f"mosquitto-{self.port}.conf"
+        self._settings.write_text("\n".join(lines) + "\n")
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        self.process = subprocess.Popen([self._program, "-c", self._settings], stderr=subprocess.DEVNULL)
+        wait_until(lambda: is_listening(self.port) or self.process.poll() is not None, "mosquitto")
+        assert self.process.poll() is None, "mosquitto refused its configuration"
+        return self
+
+    def stop(self):
+        if self.process is not None:
+            self.process.kill()
+            self.process.wait()
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+
+class Heard(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+
+    @property
+    def json(self):
+        return json.loads(self.payload)
+
+
+class Client:
+    """`with Client(port, "a/#") as client:` is subscribed on entry, and keeps all that it hears.
+
+    With `persistent`, the broker keeps QoS 1 messages for it while it is away.
+    """
+
+    def __init__(self, port, *topics, username=None, password=None, tls=None, persistent=False):
+        self.heard = []
+        self._port, self._subscribed = port, threading.Event()
+        name = f"test{time.monotonic_ns()}"
+        self._paho = client = paho.Client(
+            paho.CallbackAPIVersion.VERSION2, name, clean_session=not persistent
+        )
+        if username:
+            client.username_pw_set(username, password)
+        if tls:
+            client.tls_set_context(tls)
+        client.reconnect_delay_set(0.1, 0.1)
+        client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics or ["nothing"]])
+        client.on_subscribe = lambda *_: self._subscribed.set()
+        client.on_message = lambda _, __, m: self.heard.append(Heard(m.topic, m.payload, bool(m.retain)))
+
+    def __enter__(self):
+        self._paho.connect("127.0.0.1", self._port)
+        self._paho.loop_start()
+        assert self._subscribed.wait(PATIENCE), "the broker did not accept the client"
+        return self
+
+    def __exit__(self, *_):
+        self._paho.disconnect()
+        self._paho.loop_stop()
+
+    def publish(self, topic, payload, *, retain=False):
+        """Bytes and text go as they are, anything else as JSON. Returns when the broker has it."""
+        payload = payload if isinstance(payload, bytes | str) else json.dumps(payload)
+        wait_until(self._paho.is_connected, "the client to reconnect")
+        self._paho.publish(topic, payload, 1, retain).wait_for_publish(PATIENCE)
+
+    def on(self, topic):
+        """What has been heard so far on this topic or filter."""
+        return [each for each in list(self.heard) if paho.topic_matches_sub(topic, each.topic)]
+
+    def wait(self, topic, accept=lambda _: True):
+        """The first message on this topic or filter that `accept` likes."""
+        return wait_until(lambda: next(filter(accept, self.on(topic)), None), f"a message on {topic}")
+
+
+def retained(port, topic="#", **login):
+    """Everything that the broker retains below a filter, by topic."""
+    marker = f"test/marker/{time.monotonic_ns()}"
+    with Client(port, topic, marker, **login) as client:
+        client.publish(marker, "end")
+        client.wait(marker)
+        return {each.topic: each.payload for each in client.heard if each.retained}
