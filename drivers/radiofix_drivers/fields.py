@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any, cast
@@ -10,7 +11,7 @@ from radiofix_drivers.reading import LAST_TIME, Decoded, Reading, Refusal, check
 
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN_NUMBER = str.maketrans("\u2212\u2013", "--")
-_GROUPED = re.compile(r"([+-]?\d{1,3}([,. '\u00a0\u202f\u2019])\d{3}(?:\2\d{3})+)(?:(?!\2)[.,](\d+))?")
+_GROUPED = re.compile(r"([+-]?\d{1,3}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _UNIT = re.compile(r"(?<=\d)\s*(?:dbm|°|deg)$", re.IGNORECASE)
 _ROUNDED_TIME = re.compile(r"\d(?:[.,]\d{1,8})?E\+(?:09|1\d)")
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -28,8 +29,9 @@ def parse_number(text: str) -> float | None:
         text = text.strip()
     if text.lower() in _NO_VALUE:
         return None
-    text = _UNIT.sub("", text.translate(_PLAIN_NUMBER))
-    if grouped := _GROUPED.fullmatch(text):
+    text = _UNIT.sub("", unicodedata.normalize("NFKC", text).translate(_PLAIN_NUMBER))
+    # A lone comma is a decimal one, even before three digits.
+    if (grouped := _GROUPED.fullmatch(text)) and (grouped[3] or text.count(",") != 1):
         text = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
     try:
         return float(text.replace(",", "."))

@@ -143,6 +143,7 @@ def test_other_traffic_is_no_reading_and_no_error(name, message):
         ("ttn", ("", b'{"uplink_message":'), "not JSON"),
         ("ttn", ("", b'{"decoded":' + b"[" * 99), "nested"),
         ("krakensdr", ("", b"<DATA><DOA>12</DOA></DATA>"), "Kraken App"),
+        ("krakensdr", ("", b"text\n" * 99), "99 lines"),
         ("krakensdr", ("", b"not, a, result\n"), "not a KrakenSDR result"),
     ],
 )

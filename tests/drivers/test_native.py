@@ -100,6 +100,11 @@ def test_the_nesting_limit_is_exact():
     assert message(nested(MAX_NESTING + 1)) == ["too_deep"]
 
 
+def test_an_endless_run_of_bad_maps_is_given_up():
+    decoded = message(b"\x81\xa1a\x01" * 4 * MAX_ELEMENTS)
+    assert (len(decoded) < 1.1 * MAX_ELEMENTS, decoded[-1]) == (True, "too_large")
+
+
 def test_deep_messagepack_costs_only_its_element():
     packed = msgpack.packb(FIELDS)
     assert message(b"\x93" + packed + b"\x91" * 200_000 + b"\x00" + packed) == ["too_deep", GOOD, GOOD]

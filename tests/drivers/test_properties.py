@@ -1,4 +1,4 @@
-"""What holds for every decoder, whatever it is fed. `--hypothesis-profile` can make these a long fuzz run."""
+"""What holds for every decoder, whatever it is fed."""
 
 import json
 from itertools import pairwise

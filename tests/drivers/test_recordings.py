@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from radiofix_drivers.fields import parse_number
 from radiofix_drivers.limits import MAX_MESSAGE
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.text import TextError, read_text
@@ -101,6 +102,21 @@ SAVED = {
 @pytest.mark.parametrize("kind", SAVED)
 def test_a_file_as_people_save_it_gives_the_readings_of_the_clean_one(save, kind):
     assert read(save(SAVED[kind])) == (READINGS, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [
+        ("1,250", 1.25),
+        ("1,234.5", 1234.5),
+        ("1.234,5", 1234.5),
+        ("1\u00a0234,5", 1234.5),
+        ("-71 dBm", -71),
+        ("\uff0d\uff17\uff0e\uff15", -7.5),
+    ],
+)
+def test_numbers_as_people_write_them(text, number):
+    assert parse_number(text) == number
 
 
 def test_times_without_a_zone_are_utc_and_the_user_is_told_once(save, caplog):

@@ -25,6 +25,8 @@ class _Decoder:
         # A line without its end was caught half-written, and the next poll will bring it whole.
         if unfinished.count(",") >= _FIELDS - 1:
             lines.append(unfinished)
+        if len(lines) > _REMEMBERED:
+            return [Refusal("too_large", f"the page has {len(lines)} lines, so it is not a KrakenSDR's")]
         decoded: Decoded = []
         for line in filter(str.strip, lines):
             item = self._decode_line(line)

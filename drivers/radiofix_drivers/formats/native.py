@@ -52,9 +52,9 @@ def _decode_element(text: bytes, sensor: str | None) -> Reading | Refusal:
         pass
     try:
         value = json.loads(text.decode())  # unlike msgspec, it reads NaN, so that the refusal can name it
-    except ValueError as error:
-        cause = error.msg if isinstance(error, json.JSONDecodeError) else "invalid text or number"
-        return Refusal("unparseable", f"{excerpt(text)} is not JSON: {cause}")
+    except ValueError as error:  # also for bytes that are not UTF-8, and for endless digits
+        cause = "not UTF-8" if isinstance(error, UnicodeDecodeError) else "not valid JSON"
+        return Refusal("unparseable", f"{excerpt(text)} is {cause}")
     if not isinstance(value, dict):
         return Refusal("bad_value", f"a reading must be an object, not {excerpt(text)}")
     return make_reading(parse_fields(value), sensor)

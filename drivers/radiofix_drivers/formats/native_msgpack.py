@@ -41,9 +41,7 @@ def _salvage(payload: bytes, sensor: str | None) -> Decoded:
     try:
         pieces = _split_array(payload)
     except DECODE_ERRORS as error:
-        # A lone map, a run of values or a broken array: search it as a serial stream is searched.
-        stream = _new_stream(sensor)
-        found = stream(payload) + stream(b"")
+        found = _search(payload, sensor)
         if isinstance(error, RecursionError):
             return [TOO_DEEP, *(item for item in found if isinstance(item, Reading))]
         if not found or _NOISE in found:
@@ -53,6 +51,17 @@ def _salvage(payload: bytes, sensor: str | None) -> Decoded:
     if len(pieces) > MAX_ELEMENTS:
         decoded.append(TOO_MANY)
     return decoded
+
+
+def _search(payload: bytes, sensor: str | None) -> Decoded:
+    """Look through a lone map, a run of values or a broken array, as through a serial stream."""
+    stream = _new_stream(sensor)
+    found: Decoded = []
+    for start in range(0, len(payload), MAX_PACKED_READING):
+        found += stream(payload[start : start + MAX_PACKED_READING])
+        if len(found) > MAX_ELEMENTS:
+            return [*found, TOO_MANY]
+    return found + stream(b"")
 
 
 def _decode_element(packed: bytes, sensor: str | None) -> Reading | Refusal:
