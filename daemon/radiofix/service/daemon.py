@@ -19,6 +19,7 @@ from radiofix.service.listeners import listen
 from radiofix.service.metrics import Metrics
 from radiofix.service.parts import Parts
 from radiofix.tracking.tracker import Tracker
+from radiofix.web.routes import add_routes
 from radiofix_drivers.transports.files import TruthPoint
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ class Daemon:
         self.latest = parts.latest
         """The newest estimate of each present target."""
         self._http = HttpServer(config.http, Metrics(parts).render, parts.problems)
+        add_routes(self._http.app, self)
         self._load = load or (lambda: config)
         self._reload_wanted = asyncio.Event()
         self._stop_wanted = asyncio.Event()
@@ -58,6 +60,9 @@ class Daemon:
 
     def warnings(self) -> Mapping[str, Sequence[str]]:
         return self._parts.engine.warnings()
+
+    def drops(self) -> Mapping[str, int]:
+        return self._parts.drops.counts()
 
     def problems(self) -> list[str]:
         return self._parts.problems()
