@@ -5,6 +5,7 @@ import sys
 import pytest
 import typer
 
+from radiofix import __version__
 from radiofix.cli.main import app
 from support.command import RADIOFIX, call
 from support.needs import ROOT
@@ -27,8 +28,6 @@ def test_a_command_that_takes_a_configuration_takes_overrides(name):
 
 
 def test_the_version_is_shown(capsys):
-    from radiofix import __version__
-
     assert call(capsys, "--version") == (0, f"radiofix {__version__}\n", "")
 
 

@@ -6,9 +6,9 @@ from radiofix.config import load_config
 
 
 def check(config: ConfigOption, plot: PlotOption = None, overrides: SetOption = None) -> None:
-    """Check a configuration, and warn of a weak sensor layout.
+    """Check a configuration and its sensor layout.
 
-    Exits with 0 if the daemon would accept it, warnings or not, and with 2 otherwise. --plot draws the best
+    Exits with 0 if it is valid, warnings or not, and with 2 otherwise. --plot draws the best
     accuracy that the layout allows at each spot.
     """
     site = load_config(config, overrides or ())
@@ -18,10 +18,13 @@ def check(config: ConfigOption, plot: PlotOption = None, overrides: SetOption = 
     from radiofix.site.calibration_file import read_calibration
     from radiofix.site.coverage import coverage
     from radiofix.site.layout import site_layout
+    from radiofix.web.scenery import plan_picture
 
     layout = site_layout(site)
     calibration = read_calibration(site.site.calibration) if site.site.calibration else None
     floors = coverage(site, calibration)
+    for level in range(len(floors)):
+        plan_picture(site, level)  # refuses one that the map could not show
     lines = [
         f"{config} is valid.",
         *(f"  {label:12} {text}" for label, text in summary(site, layout, floors)),

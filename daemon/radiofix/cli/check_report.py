@@ -31,9 +31,13 @@ def summary(config: Config, layout: Layout, floors: list[Coverage]) -> Iterator[
     yield "Sensors", _listed(config.sensors) + (f"; {aimed} with a heading" if aimed else "")
     for level, floor in enumerate(layout.floors):
         sensors = [name for name, home in zip(layout.sensors, layout.floor, strict=True) if home == level]
-        yield "Floor", f"{floor} at {layout.elevations[level]:g} m, sensors {_listed(sensors)}"
+        yield "Floor", f"{floor} at {layout.elevations[level]:g} m, with {', '.join(sensors) or 'no sensor'}"
     for name, grid in zip(layout.floors or [""], floors, strict=True):
-        best = f"about {grid.median:,.1f} m at best" if grid.median <= grid.limit else "mostly no position"
+        best = (
+            f"about {float(f'{grid.median:.2g}'):g} m at best"
+            if grid.median <= grid.limit
+            else "mostly no position"
+        )
         yield "Accuracy", f"{name}{': ' * bool(name)}{best}; blind in {grid.blind_share:.0%} of the area"
     if config.zones:
         yield "Zones", _listed(config.zones)
@@ -65,7 +69,11 @@ def _listed(names: Iterable[str]) -> str:
 def _targets(config: Config) -> str:
     named = [table.name or target for target, table in named_targets(config).items()]
     include, exclude = config.tracking.include, config.tracking.exclude
-    others = "every id that is heard" if "*" in include else f"ids like {', '.join(include)}"
+    others = (
+        f"every {'other ' * bool(named)}id that is heard"
+        if "*" in include
+        else f"ids like {', '.join(include)}"
+    )
     others += f" except {', '.join(exclude)}" * bool(exclude)
     return ", and ".join([_listed(named)] * bool(named) + [others] * bool(include)) or "none"
 

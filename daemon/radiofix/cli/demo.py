@@ -23,7 +23,7 @@ def demo(
     ] = None,
     overrides: SetOption = None,
 ) -> None:
-    """Track simulated tags, with no hardware or configuration.
+    """Track simulated tags; needs no hardware or file.
 
     Simulated sensors publish to the embedded broker, and the real daemon tracks their tags. The terminal
     and the live map show its estimates beside the truth. Ctrl-C ends it.

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import socket
 import time
@@ -9,7 +10,6 @@ from collections import defaultdict
 from contextlib import suppress
 
 import msgspec
-from radiofix_drivers.transports.mqtt import Link, Message
 
 from radiofix.cli.demo_view import Scoreboard, showing
 from radiofix.cli.options import write_output
@@ -19,6 +19,7 @@ from radiofix.service.daemon import Daemon
 from radiofix.simulation import Simulation
 from radiofix.simulation.scenarios import Scenario
 from radiofix_drivers import Reading
+from radiofix_drivers.transports.mqtt import Link, Message
 
 _TICK = 0.1  # seconds between the sensors' messages
 
@@ -45,6 +46,8 @@ async def run_demo(scenario: Scenario, overrides: list[str], duration: float) ->
     finally:
         daemon.stop()
         await serving
+    if not daemon.ready.is_set():
+        os._exit(0)  # an ordinary exit would wait for the thread that is still compiling
     _say("", board.summary())
 
 

@@ -1,9 +1,13 @@
 """The entry point. Every command's module is imported here, so each must import heavy things late."""
 
+import atexit
+import gc
+import os
 from typing import Annotated
 
 import typer
 
+from radiofix import __version__
 from radiofix.cli.calibrate import calibrate
 from radiofix.cli.check import check
 from radiofix.cli.decode import decode
@@ -37,9 +41,7 @@ app.command()(decode)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"radiofix {version('radiofix')}")
+        print(f"radiofix {__version__}")
         raise typer.Exit
 
 
@@ -56,6 +58,9 @@ def _root(
 
 
 def main() -> None:
+    # Our matrices are small, and numpy's pool of threads takes longer to start than it would ever save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # a last search for garbage would take a sixth of `check`'s time
     try:
         app(prog_name="radiofix")
     except (ConfigError, RecordingError) as error:

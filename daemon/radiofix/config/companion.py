@@ -53,7 +53,7 @@ class Broker(msgspec.Struct):
     ca_cert_path: str | None = None
     username: str | None = None
     password: str | None = None
-    discovery_topic: str | None = None
+    discovery_topic: str = "homeassistant"
 
 
 class Gps(msgspec.Struct):

@@ -33,14 +33,15 @@ def translate(companion: Companion, passed_over: list[str]) -> tuple[Table, list
     if bounds is None:
         bounds = _box([node.point for node in companion.nodes if node.point], margin=2.0)
         notes.append("no floor has bounds or rooms, so site.bounds is a box around the nodes")
-    gps = companion.gps
+    gps, prefix = companion.gps, companion.mqtt.discovery_topic
     origin = None if gps.latitude is None or gps.longitude is None else [gps.latitude, gps.longitude]
     tracking, targets = _devices(companion, notes)
     tables = {
         "site": {"bounds": bounds, "origin": origin, "rotation": gps.rotation},
         "mqtt": _broker(companion.mqtt, notes),
         "inputs": [{"format": "espresense"}],
-        "homeassistant": {"enabled": True, "discovery_prefix": companion.mqtt.discovery_topic},
+        "homeassistant": {"enabled": True}
+        | ({} if prefix == "homeassistant" else {"discovery_prefix": prefix}),
         "tracking": tracking,
         "targets": targets,
         "floors": _floors(companion.floors, levels, bounds),
