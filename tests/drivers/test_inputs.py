@@ -1,6 +1,11 @@
+import re
+import tomllib
+
 import pytest
 
 from radiofix.config import ConfigError, load_config
+from radiofix_drivers.formats import FORMATS
+from support.needs import ROOT
 
 SITE = {"site": {"bounds": [[0, 0], [4, 4]]}, "sensors": {"gate": {"position": [0, 0]}}}
 LINES = {"format": "lines", "serial": "/dev/x", "sensor": "gate"}
@@ -8,6 +13,15 @@ LINES = {"format": "lines", "serial": "/dev/x", "sensor": "gate"}
 
 def load(**keys):
     return load_config({**SITE, "inputs": [keys]}).inputs[0]
+
+
+def test_the_manual_has_a_working_example_of_every_format(monkeypatch):
+    monkeypatch.setenv("LORA_PASSWORD", "key")
+    shown = set()
+    for example in re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "devices.md").read_text(), re.DOTALL):
+        site = {**SITE, "site": {"bounds": [[0, 0], [900, 900]], "origin": [52.5, 13.4]}}
+        shown |= {source.format for source in load_config(site | tomllib.loads(example)).inputs}
+    assert shown == FORMATS.keys()
 
 
 def test_a_format_brings_its_usual_settings():

@@ -6,7 +6,10 @@ from radiofix_drivers.reading import Decoded
 
 Deliver = Callable[[Decoded], None]
 Report = Callable[[bool, str], None]
-"""Takes whether the source works, and a sentence that says what happened and its likely cause."""
+"""Takes whether the source works, and a sentence that says what happened and its likely cause.
+
+The caller names the source.
+"""
 
 
 def on_change(report: Report) -> Report:

@@ -7,7 +7,6 @@ from email.utils import parsedate_to_datetime
 from typing import NoReturn
 
 import aiohttp
-from yarl import URL
 
 from radiofix_drivers.formats import MessageDecoder
 from radiofix_drivers.limits import MAX_MESSAGE
@@ -24,7 +23,6 @@ async def poll(
 ) -> NoReturn:
     """Fetch `url` every `interval` seconds until cancelled, and decode each page that is new."""
     report = on_change(report)
-    name = URL(url).with_user(None).with_query(None)  # either may hold a secret
     clock = asyncio.get_running_loop().time
     last_page = None
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=_TIMEOUT_SECONDS)) as session:
@@ -33,12 +31,12 @@ async def poll(
             try:
                 page, stale = await _fetch(session, url)
             except (aiohttp.ClientError, OSError) as error:
-                report(False, f"cannot fetch {name}: {_cause(error)}")
+                report(False, f"cannot fetch the page: {_cause(error)}")
                 await asyncio.sleep(max(interval, RETRY_SECONDS))
                 continue
-            report(True, f"{name} answers")
+            report(True, "the page is served")
             if len(page) > MAX_MESSAGE:
-                deliver([Refusal("too_large", f"{name} is longer than {MAX_MESSAGE} bytes")])
+                deliver([Refusal("too_large", f"a polled page is longer than {MAX_MESSAGE} bytes")])
             elif page != last_page:
                 # An old page is decoded too, so that the decoder knows its results when they come again.
                 decoded = decode("", page)
@@ -70,7 +68,7 @@ def _age(headers: Mapping[str, str]) -> float:
 
 
 def _cause(error: Exception) -> str:
-    """aiohttp's own messages hold the whole URL, so none is passed on."""
+    """aiohttp's own messages hold the whole URL, which may have a secret, so none is passed on."""
     if isinstance(error, aiohttp.ClientResponseError) and error.status >= 300 and not error.message:
         hint = "check the credentials" if error.status in (401, 403) else "check the url"
         return f"the server answers with status {error.status}; {hint}"

@@ -39,7 +39,7 @@ class _Connection:
 
     def opened(self) -> None:
         self.is_open = True
-        self._report(True, f"{self._port} is open")
+        self._report(True, "the port is open")
 
     def receive(self, data: bytes) -> None:
         decoded = self._decode(data)
@@ -47,7 +47,7 @@ class _Connection:
             self._deliver(decoded)
         if any(isinstance(item, Reading) for item in decoded):
             if self._noisy:
-                self._report(True, f"{self._port} sends readings again")
+                self._report(True, "the port sends readings again")
             self._bytes, self._binary, self._noisy = 0, 0, False
             return
         self._bytes += len(data)
@@ -56,7 +56,7 @@ class _Connection:
             self._noisy = True
             rate = "on the serial server" if self._port.startswith("socket://") else f"({self._baud})"
             self._report(
-                False, f"{self._port} sends noise: the baud rate {rate} is probably wrong, or else the format"
+                False, f"only noise arrives: the baud rate {rate} is probably wrong, or else the format"
             )
 
 
@@ -147,8 +147,8 @@ def _keep_alive(link: socket.socket) -> None:
 
 def _why_lost(port: str) -> str:
     if "://" in port:
-        return f"{port} was lost: the serial server closed the connection or stopped answering"
-    return f"{port} was lost: the device was probably unplugged or reset"
+        return "the serial server closed the connection or stopped answering"
+    return "the port is gone: the device was probably unplugged or reset"
 
 
 def _why_not_open(port: str, error: Exception) -> str:
@@ -172,7 +172,7 @@ def _why_not_open(port: str, error: Exception) -> str:
         why = "it is not a serial port"
     else:
         why = str(error)
-    return f"cannot open {port}: {why}"
+    return f"cannot open the port: {why}"
 
 
 def _permission_hint(port: str) -> str:
