@@ -123,4 +123,5 @@ def _bound(
         xx, xy, yy = xx - x_power**2 / power, xy - x_power * y_power / power, yy - y_power**2 / power
     determinant = xx * yy - xy * xy
     variance = np.divide(xx + yy, determinant, out=np.full_like(x, math.inf), where=determinant > rounding)
-    return np.sqrt(variance)
+    error: Floats = np.sqrt(variance)
+    return error

@@ -1,0 +1,71 @@
+// The floor switch, the buttons, the scale and the legend.
+
+import { camera, fit, watchCamera, zoom } from "../canvas/camera.js";
+import { bandEdges } from "../canvas/coverage.js";
+import { CROWD } from "../canvas/targets.js";
+import { $, element, setRows, setText, setTexts } from "./dom.js";
+import { count, joined, length, percent, roundUp, visible } from "./format.js";
+import { state, subscribe, update } from "./state.js";
+import { theme } from "./theme.js";
+
+function showFloors() {
+  const floors = state.site.floors.map(({ name }, level) => ({ name, level, targets: 0 }));
+  for (const { level } of state.tracks.values()) if (floors[level]) floors[level].targets += 1;
+  $("#floors").hidden = floors.length < 2;
+  setRows($("#floors"), floors, {
+    key: ({ level }) => level,
+    create: ({ level }) => element("button", { onclick: () => update({ level }) }, element("span"), element("span")),
+    update(button, { name, level, targets }) {
+      button.setAttribute("aria-pressed", level === state.level);
+      setTexts(button.children, [visible(name ?? ""), targets ? count(targets) : ""]);
+    },
+  });
+}
+
+function showLegend() {
+  const floor = state.showCoverage && state.coverage?.[state.level];
+  $("#show-coverage").setAttribute("aria-pressed", state.showCoverage);
+  $("#legend").hidden = !floor;
+  if (!floor) return;
+  const median = floor.median != null && floor.median <= floor.limit && `median ${length(floor.median)}`;
+  setText($("#legend-summary"), joined(median, `${percent(floor.blind_share)} blind`));
+  const edges = bandEdges(state.coverage, floor);
+  const labels = edges.map((edge, band) => (band < edges.length - 1 ? String(edge) : `${edge} m`));
+  setRows($("#bands"), [...labels, "blind"].map((label, band) => ({ label, band })), {
+    key: ({ band }) => band,
+    create: () => element("li"),
+    update(item, { label, band }) {
+      setText(item, label);
+      item.style.setProperty("--band", theme.bands[band]);
+    },
+  });
+}
+
+function showScale() {
+  const metres = roundUp(48 / camera.scale);
+  $("#scale").style.width = `${metres * camera.scale}px`;
+  setText($("#scale"), length(metres));
+}
+
+function showHint() {
+  let inView = 0;
+  for (const { level, estimate } of state.tracks.values()) {
+    inView += level === state.level && camera.sees(...camera.toScreen(estimate.x, estimate.y));
+  }
+  const truth = state.frame?.truth.length ? "× true position" : "";
+  setText($("#hint"), inView > CROWD ? "Zoom in for names and ellipses" : truth);
+}
+
+export function startControls() {
+  $("#zoom-in").onclick = () => zoom(1.5);
+  $("#zoom-out").onclick = () => zoom(1 / 1.5);
+  $("#fit").onclick = fit;
+  $("#show-coverage").onclick = () => update({ showCoverage: !state.showCoverage });
+  watchCamera(showScale);
+  subscribe(() => {
+    if (!state.site) return;
+    showFloors();
+    showLegend();
+    showHint();
+  });
+}

@@ -1,0 +1,30 @@
+// Whether the page is live, and what is wrong with the daemon.
+
+import { $, setLines, setText } from "./dom.js";
+import { framePause } from "./feed.js";
+import { capital, duration, visible } from "./format.js";
+import { state, subscribe } from "./state.js";
+
+const GRACE = 2500; // milliseconds beyond the usual pause
+
+function link() {
+  const { frame, frameAt, failure } = state;
+  const silence = performance.now() - frameAt;
+  if ([401, 403].includes(failure?.status)) return ["stale", "Not allowed: open /?token=… again"];
+  if (!frame) return ["connecting", "Connecting"];
+  if (silence < framePause() + GRACE) return ["live", frame.truth.length ? "Live simulation" : "Live"];
+  return ["stale", `Stale for ${duration(silence / 1000)}, reconnecting`];
+}
+
+function show() {
+  const [kind, text] = link();
+  document.body.dataset.link = kind;
+  setText($("#status"), text);
+  const problems = [...(state.frame?.problems ?? []), state.pictures[state.level]?.problem];
+  setLines($("#problems"), kind === "live" ? problems.filter(Boolean).map(visible).map(capital) : []);
+}
+
+export function startStatus() {
+  subscribe(show);
+  setInterval(show, 1000);
+}

@@ -1,0 +1,74 @@
+// Paints the two canvases, each only when something on it has changed.
+
+import { $ } from "../app/dom.js";
+import { state, subscribe } from "../app/state.js";
+import { theme } from "../app/theme.js";
+import { camera, reframe, watchCamera } from "./camera.js";
+import { drawEvidence } from "./evidence.js";
+import { drawGround } from "./ground.js";
+import { Labels } from "./labels.js";
+import { drawPin, drawSensors } from "./sensors.js";
+import { drawDots, drawSpreads, drawTruth, tracksInView } from "./targets.js";
+
+const [ground, marks] = [$("#ground"), $("#marks")];
+let scheduled = false;
+let changed = false;
+let groundShows = [];
+let restUntil = 0;
+
+function cleared(canvas) {
+  const [width, height] = [camera.width, camera.height].map((size) => Math.round(size * devicePixelRatio));
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const context = canvas.getContext("2d");
+  context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  context.clearRect(0, 0, camera.width, camera.height);
+  return Object.assign(context, { lineJoin: "round", lineCap: "round", globalAlpha: 1 });
+}
+
+function paint() {
+  const { site, level, pictures, showCoverage, coverage } = state;
+  const view = [camera.x, camera.y, camera.scale, camera.width, camera.height, devicePixelRatio];
+  const shows = [site, level, pictures[level], showCoverage && coverage, theme, ...view];
+  if (shows.some((part, index) => part !== groundShows[index])) drawGround(cleared(ground));
+  groundShows = shows;
+
+  const now = performance.now();
+  const context = cleared(marks);
+  const labels = new Labels(context);
+  const shown = tracksInView(now);
+  drawSpreads(context, shown);
+  drawEvidence(context);
+  drawSensors(context, labels);
+  drawTruth(context, shown);
+  drawDots(context, shown, labels);
+  drawPin(context, labels);
+  labels.draw();
+  // Gliding is a luxury: where painting is slow, it gets a quarter of the time and no more.
+  restUntil = now + 4 * (performance.now() - now);
+  if (shown.some(({ track }) => track.until > now)) schedule();
+}
+
+function onFrame() {
+  scheduled = false;
+  if (!changed && performance.now() < restUntil) schedule();
+  else if (state.site) paint();
+  changed = false;
+}
+
+function schedule() {
+  if (!scheduled) requestAnimationFrame(onFrame);
+  scheduled = true;
+}
+
+function request() {
+  changed = true;
+  schedule();
+}
+
+export function startCanvases() {
+  watchCamera(request);
+  subscribe((changes) => (changes.site ? reframe() : request()));
+  new ResizeObserver(([{ contentRect }]) => reframe({ width: contentRect.width, height: contentRect.height })).observe(
+    $("#map"),
+  );
+}

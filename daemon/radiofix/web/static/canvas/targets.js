@@ -1,0 +1,124 @@
+// Targets: a dot, a name, a trail and the 95% ellipse.
+
+import { age, levelOf, state } from "../app/state.js";
+import { theme } from "../app/theme.js";
+import { placeAt } from "../app/tracks.js";
+import { camera } from "./camera.js";
+import { RANK, shortened } from "./labels.js";
+import { drawRing } from "./sensors.js";
+
+/** With more in view, names and ellipses would hide each other, so there are only dots and short trails. */
+export const CROWD = 120;
+const FEW = 12; // up to here, ellipses are filled and trails are long
+const QUIET = 60; // seconds without a reading, after which a dot is hollow
+const TURN = 2 * Math.PI;
+
+export function tracksInView(now) {
+  const shown = [];
+  for (const track of state.tracks.values()) {
+    if (track.level !== state.level) continue;
+    const [x, y] = camera.toScreen(...placeAt(track, now));
+    const selected = track === state.selection?.track;
+    if (selected || camera.sees(x, y)) shown.push({ track, x, y, selected, colour: theme.targets[track.colour] });
+  }
+  return shown;
+}
+
+/** Others fade beside the selected target, and an anonymous track is as faint as it is doubtful. */
+function strength({ track, selected }) {
+  return (state.selection?.detail && !selected ? 0.4 : 1) * Math.max(track.estimate.existence ?? 1, 0.4);
+}
+
+export function drawSpreads(context, shown) {
+  const few = shown.length <= FEW;
+  for (const mark of shown) {
+    const full = few || mark.selected;
+    Object.assign(context, { fillStyle: mark.colour, strokeStyle: mark.colour });
+    if (full || shown.length <= CROWD) drawEllipse(context, mark, full);
+    if (full) drawTrail(context, mark, Infinity, 8, 2.2);
+    else if (shown.length <= CROWD) drawTrail(context, mark, 16, 2, 1.5);
+    else if (shown.length <= 10 * CROWD) drawTrail(context, mark, 5, 1, 1);
+  }
+}
+
+function drawEllipse(context, mark, filled) {
+  const { long, short, angle } = mark.track.ellipse;
+  context.beginPath();
+  context.ellipse(mark.x, mark.y, long * camera.scale, short * camera.scale, -angle, 0, TURN);
+  context.globalAlpha = 0.09 * strength(mark);
+  if (filled) context.fill();
+  Object.assign(context, { globalAlpha: (filled ? 0.6 : 0.28) * strength(mark), lineWidth: filled ? 1.2 : 1 }).stroke();
+}
+
+/** The last `count` places, in `pieces` that fade with age. */
+function drawTrail(context, mark, count, pieces, lineWidth) {
+  const { trail } = mark.track;
+  const points = [];
+  for (let at = Math.max(trail.length - 2 * count, 0); at < trail.length; at += 2) {
+    points.push(camera.toScreen(trail[at], trail[at + 1]));
+  }
+  points.push([mark.x, mark.y]);
+  Object.assign(context, { lineWidth, lineCap: "butt" });
+  for (let piece = 0; piece < pieces; piece++) {
+    const [first, last] = [piece, piece + 1].map((end) => Math.round((end / pieces) * (points.length - 1)));
+    context.beginPath();
+    for (let at = first; at <= last; at++) context.lineTo(...points[at]);
+    context.globalAlpha = ((0.75 * (piece + 0.6)) / pieces) * strength(mark);
+    context.stroke();
+  }
+  context.lineCap = "round";
+}
+
+export function drawDots(context, shown, labels) {
+  const crowded = shown.length > CROWD;
+  const usual = crowded ? 2.6 : shown.length > FEW ? 4.5 : 6;
+  const selectedLast = [...shown].sort((a, b) => a.selected - b.selected);
+  for (const mark of selectedLast) {
+    const { track, x, y, selected, colour } = mark;
+    const radius = selected ? 6 : usual;
+    const quiet = age(track.estimate.time) > QUIET;
+    context.globalAlpha = Math.sqrt(strength(mark));
+    if (selected || !crowded) disc(context, x, y, radius + 2, theme.floor);
+    disc(context, x, y, radius, colour);
+    if (quiet) disc(context, x, y, 0.6 * radius, theme.floor);
+    if (selected) drawRing(context, [x, y], radius + 4.5, colour);
+    if (crowded && !selected) continue;
+    labels.avoid(x, y, radius);
+    labels.add(shortened(track.name), x, y, {
+      rank: selected ? RANK.selected : RANK.target,
+      colour: quiet || strength(mark) < 0.5 ? theme.soft : theme.ink,
+      font: shown.length > FEW && !selected ? "500 11px" : "600 13px",
+      gap: radius + (selected ? 10 : 6),
+    });
+  }
+}
+
+function disc(context, x, y, radius, colour) {
+  context.beginPath();
+  context.arc(x, y, radius, 0, TURN);
+  context.fillStyle = colour;
+  context.fill();
+}
+
+/** In a simulation: a cross where each target really is, tied to its estimate. */
+export function drawTruth(context, shown) {
+  const marks = new Map(state.frame?.truth.length ? shown.map((mark) => [mark.track.id, mark]) : []);
+  for (const point of state.frame?.truth ?? []) {
+    if (levelOf(point.floor) !== state.level) continue;
+    const [x, y] = camera.toScreen(point.x, point.y);
+    const mark = marks.get(point.target);
+    const alpha = mark ? Math.sqrt(strength(mark)) : 0.7;
+    if (mark) {
+      context.beginPath();
+      context.moveTo(x, y);
+      context.lineTo(mark.x, mark.y);
+      Object.assign(context, { strokeStyle: theme.ink, globalAlpha: 0.3 * alpha, lineWidth: 1 }).stroke();
+    }
+    context.beginPath();
+    for (const slant of [4, -4]) {
+      context.moveTo(x - 4, y - slant);
+      context.lineTo(x + 4, y + slant);
+    }
+    Object.assign(context, { strokeStyle: theme.ink, globalAlpha: alpha, lineWidth: 1.7 }).stroke();
+  }
+}

@@ -1,0 +1,41 @@
+// The list of targets.
+
+import { $, element, setRows, setTexts } from "../app/dom.js";
+import { ago, byName, fixed, joined, length, percent, visible } from "../app/format.js";
+import { age, select, state } from "../app/state.js";
+import { theme } from "../app/theme.js";
+import { reveal } from "../canvas/camera.js";
+import { filtered } from "./filter.js";
+
+export function coordinates({ x, y, radius_95: radius }) {
+  const digits = radius < 10 ? 1 : 0;
+  return `${fixed(x, digits)}, ${fixed(y, digits)}`;
+}
+
+function create({ id }) {
+  const pair = () => element("span", {}, element("b", { className: "clip" }), element("small", { className: "clip" }));
+  const onclick = () => {
+    select(state.tracks.get(id));
+    reveal(state.tracks.get(id).estimate);
+  };
+  return element("button", { className: "target", onclick }, element("i", { className: "dot" }), pair(), pair());
+}
+
+function fill(row, { name, colour, estimate }) {
+  const anonymous = estimate.existence != null && `${percent(estimate.existence)} likely real`;
+  const place = visible(joined(estimate.zone ?? coordinates(estimate), estimate.floor, anonymous));
+  row.style.setProperty("--colour", theme.targets[colour]);
+  setTexts(row.querySelectorAll(".clip"), [name, place, `± ${length(estimate.radius_95)}`, ago(age(estimate.time))]);
+}
+
+export function showTargets() {
+  $("#overview").hidden = Boolean(state.selection);
+  if (state.selection) return;
+  const tracks = filtered([...state.tracks.values()], {
+    input: $("#target-filter"),
+    note: $("#more-targets"),
+    words: ({ id, name, estimate }) => [id, name, estimate.zone, estimate.floor],
+    order: (a, b) => !a.estimate.name - !b.estimate.name || byName(a.name, b.name),
+  });
+  setRows($("#target-rows"), tracks, { key: ({ id }) => id, create, update: fill });
+}
