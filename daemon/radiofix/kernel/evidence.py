@@ -9,7 +9,18 @@ import math
 
 from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.links import digest
-from radiofix.kernel.records import CENTROID, RSS, Evidence, Link, Model, Records, Sensor, Track, World
+from radiofix.kernel.records import (
+    CENTROID,
+    ELEVATION,
+    RSS,
+    Evidence,
+    Link,
+    Model,
+    Records,
+    Sensor,
+    Track,
+    World,
+)
 
 _READINGS_PER_WINDOW = 10.0
 _FIXED_MEMORY = 86400.0
@@ -18,16 +29,15 @@ _NEGLIGIBLE = 0.02
 
 
 @internal
-def noise_variances(model: Model, sensor: Sensor, link: Link, cos: float) -> tuple[float, float]:
-    """The steady and the fast variance of one reading. `cos` is that of its azimuth."""
+def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, float]:
+    """The steady and the fast variance of one reading."""
     if link.kind == RSS:
-        variance = sensor.rss_noise * sensor.rss_noise
+        variance = f64(model.rss_scale * sensor.rss_noise) ** 2
         fast = (1.0 - model.rss_steady) * variance / (_READINGS_PER_WINDOW if link.window > 0 else 1.0)
         return model.rss_steady * variance + f64(sensor.gain_sd) ** 2, fast
-    variance = f64(sensor.bearing_spread) ** 2
-    if sensor.linear or not sensor.looks_back:
-        # A flat array is narrower when seen from the side, and so less exact.
-        variance *= (1.0 + 0.75 * model.off_axis) / (1.0 + cos * cos * model.off_axis)
+    variance = f64(model.bearing_scale * sensor.bearing_spread) ** 2
+    if link.kind == ELEVATION:
+        variance *= model.elevation_ratio**2
     steady, fast = model.bearing_steady * variance, (1.0 - model.bearing_steady) * variance
     if link.spread > 0:  # the device knows its noise, but not the room's reflections
         fast = max(link.spread, _MIN_SPREAD) ** 2
@@ -43,15 +53,18 @@ def _describe(
     factor.kind, factor.sensor, factor.lagged = link.kind, link.sensor, link.window > 0
     factor.skew = factor.level_gain = f32(0)
     if link.kind == RSS:
-        factor.a, factor.b = a - sensor.gain, 0.0
-        steady, fast = noise_variances(world.model, sensor, link, 0.0)
+        factor.a, factor.b = a - sensor.gain - sensor.correction[RSS], 0.0
+        steady, fast = noise_variances(world.model, sensor, link)
         if link.window == 0:
             factor.skew = world.model.fade_skew / math.sqrt(max(count, 1.0))
         return steady, fast / count
     length = math.sqrt(a * a + b * b) + 1e-9
-    angle = sensor.heading + sensor.sense * math.atan2(b, a)
+    if link.kind == ELEVATION:
+        angle = math.atan2(b if sensor.polarity > 0 else -b, a) - sensor.correction[link.kind]
+    else:
+        angle = sensor.heading + sensor.sense * (math.atan2(b, a) - sensor.correction[link.kind])
     factor.a, factor.b = math.cos(angle), math.sin(angle)
-    steady, fast = noise_variances(world.model, sensor, link, a / length)
+    steady, fast = noise_variances(world.model, sensor, link)
     return steady, max(fast, 2 * (1 - length)) / count  # bearings that disagree say so by a short mean
 
 
@@ -148,7 +161,9 @@ def _centroid(
             return 0  # bearings need no such help
         sensor = world.sensors[link.sensor]
         share = (
-            fresh * sensor.trust[RSS] * math.exp(model.centroid_sharpness * (link.mean_a - sensor.gain + 80))
+            fresh
+            * sensor.trust[RSS]
+            * math.exp(model.centroid_sharpness * (link.mean_a - sensor.gain - sensor.correction[RSS] + 80))
         )
         mass, x, y = mass + share, x + share * sensor.x, y + share * sensor.y
         heard += fresh

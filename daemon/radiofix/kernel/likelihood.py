@@ -11,6 +11,7 @@ from radiofix.kernel.arrays import fill
 from radiofix.kernel.compiler import f32, i32, inlined, internal, u32
 from radiofix.kernel.records import (
     BEARING,
+    ELEVATION,
     EXPONENT,
     FLOOR,
     GAP,
@@ -59,6 +60,9 @@ def weigh(
             _weigh_rss(model, factor, gap, cloud[LEVEL], fit, count)
         elif factor.kind == BEARING:
             bearing_misses(world.sensors[factor.sensor], factor.a, factor.b, x, y, count, gap)
+            _weigh_squares(model, model.noise, model.bearing_tail, factor, gap, fit, count)
+        elif factor.kind == ELEVATION:
+            _elevation_misses(world.sensors[factor.sensor], factor, x, y, height, count, gap)
             _weigh_squares(model, model.noise, model.bearing_tail, factor, gap, fit, count)
         else:
             point_x, point_y = factor.a, factor.b
@@ -133,23 +137,36 @@ def _weigh_rss(model: Model, factor: Evidence, gap: Floats, level: Floats, fit: 
 def bearing_misses(
     sensor: Sensor, cos: float, sin: float, x: Floats, y: Floats, count: int, miss: Floats
 ) -> None:
-    """The squared chord between a measured direction and each particle's.
+    """The squared chord between a measured site direction and each particle's.
 
     It is the squared angle where that is small, wraps by itself, and needs no arctangent.
+    A flat array measures the sine of its azimuth, so the part along its heading counts for less.
     """
-    at_x, at_y = sensor.x, sensor.y
-    other_cos, other_sin = cos, sin
-    if sensor.linear:  # mirrored in the line of the array
-        ahead_x, ahead_y = math.cos(sensor.heading), math.sin(sensor.heading)
-        ahead = f32(2) * (cos * ahead_x + sin * ahead_y)
-        other_cos, other_sin = cos - ahead * ahead_x, sin - ahead * ahead_y
+    at_x, at_y, front_x, front_y = sensor.x, sensor.y, math.cos(sensor.heading), math.sin(sensor.heading)
+    ahead, aside = cos * front_x + sin * front_y, sin * front_x - cos * front_y
+    linear, depth = sensor.linear, f32(1) - sensor.flatness
+    ahead = abs(ahead) if linear else ahead
     for i in range(count):
         dx, dy = x[i] - at_x, y[i] - at_y
         scale = f32(1) / math.sqrt(dx * dx + dy * dy + f32(1e-6))
-        nearer = dx * (cos - other_cos) + dy * (sin - other_sin) >= 0
-        dx = dx * scale - (cos if nearer else other_cos)
-        dy = dy * scale - (sin if nearer else other_sin)
-        miss[i] = dx * dx + dy * dy
+        forward = (dx * front_x + dy * front_y) * scale
+        along = (abs(forward) if linear else forward) - ahead
+        across = (dy * front_x - dx * front_y) * scale - aside
+        miss[i] = across * across + depth * along * along
+
+
+@internal
+def _elevation_misses(
+    sensor: Sensor, factor: Evidence, x: Floats, y: Floats, height: Floats, count: int, miss: Floats
+) -> None:
+    """The squared chord again, in the upright plane through the sensor and each particle."""
+    at_x, at_y, at_z, cos, sin = sensor.x, sensor.y, sensor.z, factor.a, factor.b
+    for i in range(count):
+        level = (x[i] - at_x) * (x[i] - at_x) + (y[i] - at_y) * (y[i] - at_y) + f32(1e-6)
+        rise = abs(height[i] - at_z)
+        scale = f32(1) / math.sqrt(level + rise * rise)
+        along, across = math.sqrt(level) * scale - cos, rise * scale - sin
+        miss[i] = along * along + across * across
 
 
 @internal

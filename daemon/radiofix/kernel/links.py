@@ -3,16 +3,17 @@
 import math
 
 from radiofix.kernel.compiler import compiled, f32, inlined, internal
-from radiofix.kernel.records import BEARING, MAX_LINKS, RSS, Link, Records, Sample, Track
+from radiofix.kernel.records import BEARING, ELEVATION, MAX_LINKS, RSS, Link, Records, Sample, Track
 
 _FRESH = 2.0  # seconds in which the weight of a reading falls by e, among those of one step
 _STALE = 20.0  # seconds after which a link gives way to any other
 _NEVER = -1e9
+_POLARITY_RATE = 1e-3
 _MAX_COUNT = 16384.0  # float32 sums stay accurate, and a fixed transmitter that is moved is found in the end
 
 
 @compiled
-def absorb(samples: Records, sensors: Records, tracks: Records, links: Records) -> None:
+def absorb(samples: Records, models: Records, sensors: Records, tracks: Records, links: Records) -> None:
     """Add readings to the sums that wait for their tracks' next step."""
     for i in range(len(samples)):
         sample = samples[i]
@@ -21,11 +22,15 @@ def absorb(samples: Records, sensors: Records, tracks: Records, links: Records) 
             _add(track, own, sample, RSS, sample.rssi, f32(0))
         if sample.has_azimuth:
             cos, sin = math.cos(sample.azimuth), math.sin(sample.azimuth)
-            if cos < 0:
-                sensors[sample.sensor].looks_back = 1
-                if sensors[sample.sensor].linear:
-                    cos = -cos  # either half may be reported; a mean across the two would be neither
+            sensor = sensors[sample.sensor]
+            if sensor.linear:
+                cos = abs(cos)  # either half may be reported; a mean across the two would be neither
+            sensor.looks_back |= cos < -0.01
+            sensor.flatness = f32(0) if sensor.looks_back else models[0].flatness
             _add(track, own, sample, BEARING, cos, sin)
+            if sample.elevation != 0:  # exactly 0 is also what a device sends with elevation switched off
+                sensor.polarity += _POLARITY_RATE * (sample.elevation - sensor.polarity)
+                _add(track, own, sample, ELEVATION, math.cos(sample.elevation), math.sin(sample.elevation))
 
 
 @internal
@@ -42,7 +47,7 @@ def _add(track: Track, links: Records, sample: Sample, kind: int, a: float, b: f
     link.new_count = old * link.new_count + new
     link.time = max(link.time, sample.time)
     link.window = sample.window if kind == RSS else f32(0)
-    link.spread = sample.spread
+    link.spread = sample.spread if kind == BEARING else f32(0)
 
 
 @internal

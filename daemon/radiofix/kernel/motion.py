@@ -79,7 +79,8 @@ def travel(
     half_step = f32(0.5 * seconds / math.sqrt(max(1.0, 0.5 * track.turn_rate * seconds)))
     root = math.sqrt(min(seconds, 2.0))
     steady, agile = f32(track.acceleration * root), f32(track.agility * root)
-    creep, speed = f32(track.creep * root), track.speed
+    wide, slant, deep = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
+    speed = track.speed
     # Noise that grows with speed would speed the cloud up without this.
     keep = f32(1 / math.sqrt(1 + 2 * agile * agile))
     for i in range(count):
@@ -96,8 +97,8 @@ def travel(
         carry = f32(0) if fresh else keep
         new_u = f32(0) if rests else carry * u + push * first
         new_v = f32(0) if rests else carry * v + push * second
-        free_x = x[i] + half_step * (u + new_u) + creep * first
-        free_y = y[i] + half_step * (v + new_v) + creep * second
+        free_x = x[i] + half_step * (u + new_u) + wide * first
+        free_y = y[i] + half_step * (v + new_v) + slant * first + deep * second
         x[i], y[i] = reflect(free_x, half_width), reflect(free_y, half_depth)
         vx[i] = -new_u if abs(free_x) > half_width else new_u
         vy[i] = -new_v if abs(free_y) > half_depth else new_v

@@ -29,7 +29,8 @@ LAG_X, LAG_Y = 7, 8  # mean position over the last window; in use only for a tra
 LOG_WEIGHT = 9
 ROWS = 10
 
-RSS, BEARING, CENTROID = range(3)
+RSS, BEARING, ELEVATION, CENTROID = range(4)
+KINDS = 3  # those that a sensor measures
 GAUSSIAN, STUDENT, STABLE = range(3)
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
 NO_MOVE, ROUGHEN, REGULARIZE, MCMC, TEMPER = range(5)
@@ -69,7 +70,16 @@ class Model:
     bearing_steady: Real
     rss_time: Real
     bearing_time: Real
-    off_axis: Real
+    flatness: Real
+    rest_creep: Real
+    elevation_ratio: Real
+    bias_share: Real
+    heal: Real
+    health_elevation: Real
+    settle_time: Real
+    rss_scale: Real
+    bearing_scale: Real
+    misfit_prior: Real
     memory: Real
     centroid_pull: Real
     centroid_spread: Real
@@ -111,6 +121,8 @@ class Sensor:
     sense: Real
     linear: Whole
     looks_back: Whole  # it has reported an azimuth beyond 90°, so it is not a flat panel
+    flatness: Real  # 0 for a sensor that is as exact in every direction
+    polarity: Real  # mean elevation: makers differ on whether a target below has a negative one
     gain: Real
     gain_sd: Real
     rss_noise: Real
@@ -123,11 +135,12 @@ class Sensor:
     map_x: Real
     map_y: Real
     map_density: Real
-    # Health, each by RSS and BEARING.
-    trust: Annotated[Floats, ("f4", 2)]
-    residual: Annotated[Floats, ("f4", 2)]
-    scatter: Annotated[Floats, ("f4", 2)]  # mean square residual
-    witnessed: Annotated[Floats, ("f4", 2)]  # seconds of readings in those means
+    # Health, for each kind of reading.
+    trust: Annotated[Floats, ("f4", KINDS)]
+    residual: Annotated[Floats, ("f4", KINDS)]
+    scatter: Annotated[Floats, ("f4", KINDS)]  # mean square residual
+    witnessed: Annotated[Floats, ("f4", KINDS)]  # seconds of readings in those means
+    correction: Annotated[Floats, ("f4", KINDS)]  # the part of `residual` that is taken off new readings
     judged: Time
 
 
@@ -141,14 +154,15 @@ class Sample:
     has_azimuth: Whole
     rssi: Real
     azimuth: Real
+    elevation: Real  # 0 if the device gave none
     spread: Real  # 0 if the device gave none
     window: Real
 
 
 class Link:
-    """What one sensor says of one target, in RSS or in bearing.
+    """What one sensor says of one target, in one kind of reading.
 
-    A value is a pair: (dBm, 0), or the cosine and sine of the azimuth.
+    A value is a pair: (dBm, 0), or the cosine and sine of the angle.
     """
 
     time: Time
@@ -214,6 +228,7 @@ class Track:
     share: Real
     resamplings: Whole
     recoveries: Whole
+    wander: Annotated[Floats, ("f4", 3)]  # Cholesky factor of the positions' diffusion in a second
     # The cloud in summary.
     mean_x: Real
     mean_y: Real

@@ -5,7 +5,7 @@ import math
 from radiofix.kernel.compiler import f32, f64, internal
 from radiofix.kernel.records import Floats, Model, Records, Track, Work, World
 from radiofix.kernel.residuals import steady_covariance, update_residuals
-from radiofix.kernel.summary import Covariance, summarise
+from radiofix.kernel.summary import Covariance, cholesky, summarise
 from radiofix.kernel.zones import update_zone
 
 _MIN_VARIANCE = 1e-4  # nothing is known to better than a centimetre
@@ -41,6 +41,11 @@ def report(
     track.xx = xx + dx * dx + rivals * track.rival_xx + _MIN_VARIANCE
     track.xy = xy + dx * dy + rivals * track.rival_xy
     track.yy = yy + dy * dy + rivals * track.rival_yy + _MIN_VARIANCE
+    # Particles diffuse within the steady error, or a still target's cloud would shrink to the one
+    # point that fits that error best.
+    creep = track.creep + model.rest_creep * min(track.rest / model.settle_time, 1.0)
+    wide, slant, deep = cholesky(steady)
+    track.wander[0], track.wander[1], track.wander[2] = creep * wide, creep * slant, creep * deep
     if model.zones:
         update_zone(world, work, track, cloud, steady, elapsed, born)
 

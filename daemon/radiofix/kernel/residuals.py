@@ -6,12 +6,11 @@ from radiofix.kernel.approx import log2
 from radiofix.kernel.compiler import compiled, f32, f64, internal
 from radiofix.kernel.evidence import noise_variances
 from radiofix.kernel.likelihood import DB_PER_OCTAVE, NEAR_FIELD, path_loss
-from radiofix.kernel.records import RSS, Indices, Link, Records, Track, World
+from radiofix.kernel.records import BEARING, ELEVATION, KINDS, RSS, Indices, Link, Records, Track, World
 from radiofix.kernel.summary import Covariance
 from radiofix.kernel.terrain import map_offset
 
 _HORIZON = 60.0  # seconds for which a silent sensor still counts towards the geometry
-_PRIOR_LINKS = 3.0  # the expected misfit counts as much as this many observed ones
 _MAX_MISFIT = 9.0
 _MIN_TRUST = 0.02
 
@@ -28,8 +27,11 @@ def _residual(world: World, track: Track, link: Link) -> float:
     model, sensor = world.model, world.sensors[link.sensor]
     x, y = (track.lag_x, track.lag_y) if link.window > 0 else (track.mean_x, track.mean_y)
     dx, dy = x - sensor.x, y - sensor.y
+    dz = model.elevations[track.floor] + track.height - sensor.z
+    if link.kind == ELEVATION:
+        measured = math.atan2(link.mean_b if sensor.polarity > 0 else -link.mean_b, link.mean_a)
+        return measured - math.atan2(abs(dz), math.sqrt(dx * dx + dy * dy))
     if link.kind == RSS:
-        dz = model.elevations[track.floor] + track.height - sensor.z
         expected = track.level - track.exponent * path_loss(
             dx, dy, dz, log2(track.reference * track.reference)
         )
@@ -64,12 +66,16 @@ def steady_covariance(
         if link.count == 0 or (now - link.time > _HORIZON and not track.fixed):
             continue
         sensor = world.sensors[link.sensor]
-        steady, fast = noise_variances(model, sensor, link, f64(link.mean_a))
+        steady, fast = noise_variances(model, sensor, link)
         trust = sensor.trust[link.kind]
         dx, dy = track.mean_x - sensor.x, track.mean_y - sensor.y
         squared = dx * dx + dy * dy + blur
-        if link.kind == RSS:
-            squared += (model.elevations[track.floor] + track.height - sensor.z) ** 2
+        dz = model.elevations[track.floor] + track.height - sensor.z
+        if link.kind == ELEVATION:
+            slope = dz / ((squared + dz * dz) * math.sqrt(squared))
+            along_x, along_y, precision = slope * dx, slope * dy, trust / (model.bearing_bias * steady + 1e-9)
+        elif link.kind == RSS:
+            squared += dz * dz
             slope = 2 * DB_PER_OCTAVE / math.log(2) * track.exponent / squared
             along_x, along_y, precision = slope * dx, slope * dy, trust / (model.rss_bias * steady + 1e-9)
             level, level_x, level_y = (
@@ -83,12 +89,13 @@ def steady_covariance(
                 dx / squared,
                 trust / (model.bearing_bias * steady + 1e-9),
             )
+            precision *= 1 - sensor.flatness * link.mean_b * link.mean_b
         info_xx += precision * along_x * along_x
         info_xy += precision * along_x * along_y
         info_yy += precision * along_y * along_y
         misfit += trust * min(link.residual**2 / (steady + fast / link.count), _MAX_MISFIT)
         heard += trust
-    scale = (_PRIOR_LINKS + max(heard - 2, 0.0)) / (_PRIOR_LINKS + misfit)
+    scale = (model.misfit_prior + max(heard - 2, 0.0)) / (model.misfit_prior + misfit)
     xx += scale * max(info_xx - level_x * level_x / level, 0.0)
     yy += scale * max(info_yy - level_y * level_y / level, 0.0)
     xy = scale * (info_xy - level_x * level_y / level)
@@ -112,16 +119,27 @@ def judge_sensors(
             sensor, kind = sensors[link.sensor], link.kind
             if sensor.judged != now:
                 fade = f32(math.exp(-min((now - sensor.judged) / model.health_time, 0.15)))
-                sensor.witnessed[0] *= fade
-                sensor.witnessed[1] *= fade
+                for each in range(KINDS):
+                    sensor.witnessed[each] *= fade
                 sensor.judged = now
             seconds = min(link.span, 0.15 * model.health_time)
             sensor.witnessed[kind] += seconds
             share = seconds / (sensor.witnessed[kind] + 0.1 * model.health_time)
             sensor.residual[kind] += share * (link.residual - sensor.residual[kind])
             sensor.scatter[kind] += share * (link.residual**2 - sensor.scatter[kind])
-            steady, fast = noise_variances(model, sensor, link, 0.87)
-            limit = model.health_rss if kind == RSS else model.health_bearing
+            steady, fast = noise_variances(model, sensor, link)
+            limit = (
+                model.health_rss
+                if kind == RSS
+                else model.health_bearing
+                if kind == BEARING
+                else model.health_elevation
+            )
             offset = sensor.residual[kind] ** 2 / (steady + 0.1 * fast)
             excess = max(offset, 0.3 * sensor.scatter[kind] / (steady + fast)) / limit**2
             sensor.trust[kind] = max(1 / (1 + excess**3), _MIN_TRUST)
+            share = model.bias_share * (sensor.gain_sd if kind == RSS else sensor.heading_sd) ** 2 / steady
+            share = min(share, 1.0)
+            sensor.correction[kind] = sensor.residual[kind] * (
+                share + (1 - share) * model.heal * (1 - sensor.trust[kind])
+            )

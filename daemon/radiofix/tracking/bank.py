@@ -95,7 +95,7 @@ class Bank:
     def advance(self, samples: Records, due: Indices, now: float) -> None:
         """One step: take the readings in, and bring the tracks in the slots `due` to `now`."""
         scene = self.scene
-        absorb(samples, scene.sensors, self.tracks, self.links)
+        absorb(samples, scene.models, scene.sensors, self.tracks, self.links)
         fixed = self._fixed[due].astype(np.bool_)
         moving = due
         if fixed.any():

@@ -6,7 +6,17 @@ from radiofix.kernel import records
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import Scene
 
-_HEALTH = ("looks_back", "trust", "residual", "scatter", "witnessed", "judged")
+_HEALTH = (
+    "looks_back",
+    "flatness",
+    "polarity",
+    "correction",
+    "trust",
+    "residual",
+    "scatter",
+    "witnessed",
+    "judged",
+)
 _IDENTITY = ("x", "y", "z", "heading", "sense", "linear")
 
 

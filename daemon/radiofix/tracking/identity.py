@@ -6,16 +6,13 @@ import re
 import msgspec
 
 from radiofix.config import Config
+from radiofix.config.rules import is_pattern
 from radiofix.config.targets import Target
 from radiofix_drivers.ids import canonical_id
 
 NODE = "node:"
 _PART_OF_ADDRESS = re.compile(r"(?:[0-9a-f*?]{1,3}[:-]){1,7}[0-9a-f*?]{0,3}|[0-9a-f*?]+", re.IGNORECASE)
 _ADDRESS = re.compile(r"[0-9a-f]{12}|[0-9a-f]{16}")
-
-
-def is_pattern(key: str) -> bool:
-    return "*" in key or "?" in key
 
 
 def named_targets(config: Config) -> dict[str, Target]:

@@ -15,8 +15,8 @@ from radiofix.tracking.identity import Identities
 from radiofix.tracking.views import Observations, Stranger
 from radiofix_drivers.reading import Reading, Refusal, fault
 
-Row = tuple[float, int, float, float, float, float]
-"""Time, sensor, rssi, azimuth, azimuth spread and window. An absent rssi or azimuth is NaN."""
+Row = tuple[float, int, float, float, float, float, float]
+"""Time, sensor, rssi, azimuth, azimuth spread, window and elevation. An absent rssi or azimuth is NaN."""
 
 MAX_LATENESS = 30.0  # seconds before the previous step
 MAX_EARLINESS = 60.0
@@ -37,12 +37,12 @@ class Batch:
 
 
 def table_of(rows: list[Row]) -> Records:
-    return np.fromiter((value for row in rows for value in row), np.float64, 6 * len(rows)).reshape(-1, 6)
+    return np.fromiter((value for row in rows for value in row), np.float64, 7 * len(rows)).reshape(-1, 7)
 
 
 def observations_of(targets: list[str], table: Records) -> Observations:
     order = np.argsort(table[:, 0], kind="stable")
-    time, sensor, rssi, azimuth, _, window = table[order].T
+    time, sensor, rssi, azimuth, _, window, _ = table[order].T
     window = np.where(window > 0, window, math.nan)
     return Observations(
         [targets[i] for i in order.tolist()], sensor.astype(np.int32), time, rssi, azimuth, window
@@ -51,12 +51,12 @@ def observations_of(targets: list[str], table: Records) -> Observations:
 
 def samples_of(table: Records, slots: Records) -> Records:
     samples = np.empty(len(table), _SAMPLE)
-    time, sensor, rssi, azimuth, spread, window = table.T
+    time, sensor, rssi, azimuth, spread, window, elevation = table.T
     has_rssi, has_azimuth = ~np.isnan(rssi), ~np.isnan(azimuth)
     samples["time"], samples["slot"], samples["sensor"], samples["window"] = time, slots, sensor, window
     samples["has_rssi"], samples["rssi"] = has_rssi, np.where(has_rssi, rssi, 0)
     samples["has_azimuth"], samples["azimuth"] = has_azimuth, np.radians(np.where(has_azimuth, azimuth, 0))
-    samples["spread"] = np.radians(spread)
+    samples["spread"], samples["elevation"] = np.radians(spread), np.radians(elevation)
     return samples
 
 
@@ -93,6 +93,8 @@ class Intake:
                 if sensor is None and (sensor := self._find_sensor(reading.sensor, now)) is None:
                     continue
                 rssi, azimuth = reading.rssi, reading.azimuth
+                if rssi is not None and reading.snr is not None and reading.snr < 0:
+                    rssi += reading.snr  # below the noise floor, what a radio measures is mostly the noise
                 if reading.target is None or (rssi is None and azimuth is None):
                     self._take_anonymous(batch, sensor, reading, time)
                 elif target := targets.get(reading.target) or self._find_target(reading.target, now):
@@ -105,6 +107,7 @@ class Intake:
                             nan if azimuth is None else azimuth,
                             reading.azimuth_spread or 0.0,
                             reading.window or 0.0,
+                            reading.elevation or 0.0,
                         )
                     )
         return batch

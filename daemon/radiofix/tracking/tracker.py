@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.kernel.records import Records
+from radiofix.kernel.records import BEARING, RSS, Records
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
@@ -217,7 +217,7 @@ class Tracker:
                 int(readings),
                 float(heard) if readings else None,
                 *sensor_residuals(sensor),
-                weight=float(sensor["trust"].min()),
+                weight=float(sensor["trust"][[RSS, BEARING]].min()),
                 gain=fit.gain,
                 heading_offset=fit.heading_offset,
             )
