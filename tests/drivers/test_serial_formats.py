@@ -116,6 +116,10 @@ def test_reyax_data_is_skipped_by_its_length(data):
     ]
 
 
+def test_a_pasted_reyax_line_needs_no_ending():
+    assert decode("reyax", b"+RCV=3,1,x,-50,1", sensor="m") == [Reading("m", "3", -50, snr=1)]
+
+
 def test_reyax_replies_are_no_error():
     assert decode("reyax", b"+READY\r\n+OK\r\n+ERR=4\r\n+ADDRESS=2\r\n", sensor="mast") == []
 

@@ -57,6 +57,8 @@ class Framing:
     """Takes up to `longest` bytes from the start of a frame. None asks for more."""
     between: Callable[[bytes], Decoded]
     """Judges bytes that belong to no frame."""
+    ending: bytes = b""
+    """What the end of the stream stands for."""
 
 
 class Frames:
@@ -70,7 +72,7 @@ class Frames:
 
     def __call__(self, data: bytes) -> Decoded:
         framing, ended = self._framing, not data
-        buffer, position = self._buffer + data, 0
+        buffer, position = self._buffer + (data or framing.ending), 0
         decoded: Decoded = []
         while match := framing.start.search(buffer, position):
             decoded += self._skip(buffer[position : match.start()]) + self._close_gap()

@@ -29,7 +29,7 @@ def _parse(sensor: str, data: bytes) -> Frame | None:
 
 
 def _new_decoder(options: Options) -> StreamDecoder:
-    return Frames(Framing(_START, _LONGEST, partial(_parse, require_sensor(options)), noise_in))
+    return Frames(Framing(_START, _LONGEST, partial(_parse, require_sensor(options)), noise_in, b"\n"))
 
 
 FORMAT = Format(transports=("serial",), new_stream_decoder=_new_decoder, options=("sensor",))
