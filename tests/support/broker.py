@@ -93,18 +93,12 @@ class Heard(NamedTuple):
 
 
 class Client:
-    """`with Client(port, "a/#") as client:` is subscribed on entry, and keeps all that it hears.
+    """`with Client(port, "a/#") as client:` is subscribed on entry, and keeps all that it hears."""
 
-    With `persistent`, the broker keeps QoS 1 messages for it while it is away.
-    """
-
-    def __init__(self, port, *topics, username=None, password=None, tls=None, persistent=False):
+    def __init__(self, port, *topics, username=None, password=None, tls=None):
         self.heard = []
         self._port, self._subscribed = port, threading.Event()
-        name = f"test{time.monotonic_ns()}"
-        self._paho = client = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, name, clean_session=not persistent
-        )
+        self._paho = client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"test{time.monotonic_ns()}")
         if username:
             client.username_pw_set(username, password)
         if tls:
@@ -123,6 +117,13 @@ class Client:
     def __exit__(self, *_):
         self._paho.disconnect()
         self._paho.loop_stop()
+
+    def is_accepted(self):
+        """Instead of `with`: whether the broker lets this client in."""
+        self._paho.connect("127.0.0.1", self._port)
+        wait_until(lambda: self._paho.loop(0.1) != paho.MQTT_ERR_SUCCESS or self._subscribed.is_set())
+        self._paho.disconnect()
+        return self._subscribed.is_set()
 
     def publish(self, topic, payload, *, retain=False):
         """Bytes and text go as they are, anything else as JSON. Returns when the broker has it."""

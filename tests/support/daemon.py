@@ -64,7 +64,7 @@ class Daemon:
         self._notify = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         self._notify.bind("")  # the kernel picks an abstract name
         self._notices = []
-        self._env = {
+        self.env = {
             **os.environ,
             "NOTIFY_SOCKET": "@" + self._notify.getsockname()[1:].decode(),
             "STATE_DIRECTORY": str(self.state_folder),
@@ -95,7 +95,7 @@ class Daemon:
         self.notices().clear()
         with self._log_file.open("wb") as log:
             command = [*self._command, "run", "-c", self.config_file]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self._env, **self._options)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self.env, **self._options)
         return self
 
     def wait_ready(self):
@@ -190,13 +190,14 @@ class MovableClock:
         self._file = folder / "clock"
         self._file.write_bytes(bytes(16))
         self._wall = self._boot = 0.0
-        self.command = patched(f"""
+        self.code = f"""
 import mmap, time
 with open({str(self._file)!r}, "r+b") as file:
     ahead = memoryview(mmap.mmap(file.fileno(), 16)).cast("d")
 wall, boot = time.time, time.clock_gettime
 time.time = lambda: wall() + ahead[0] + ahead[1]
-time.clock_gettime = lambda clock: boot(clock) + ahead[1]""")
+time.clock_gettime = lambda clock: boot(clock) + ahead[1]"""
+        self.command = patched(self.code)
 
     def now(self):
         return time.time() + self._wall + self._boot

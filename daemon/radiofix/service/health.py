@@ -11,6 +11,7 @@ from radiofix.service.drops import LOG_INTERVAL
 log = logging.getLogger(__name__)
 
 PARTS = ("consumer", "learning", "state")
+_LINES_PER_INTERVAL = 10
 
 
 @dataclass
@@ -22,22 +23,25 @@ class Connection:
     detail: str = "connecting"
     losses: int = 0
     tried: asyncio.Event = field(default_factory=asyncio.Event)
-    _logged: dict[str, float] = field(default_factory=dict)
+    _logged: list[float] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        return self.detail if self.name in self.detail.replace(": ", " ").split() else f"{self.name}: {self.detail}"
 
     def report(self, up: bool, detail: str) -> None:
         self.losses += self.up and not up
         self.up, self.detail = up, detail
         self.tried.set()
-        if self._is_news(detail):
-            log.log(logging.INFO if up else logging.WARNING, "%s: %s", self.name, detail)
+        if self._may_log():
+            log.log(logging.INFO if up else logging.WARNING, "%s", self)
 
-    def _is_news(self, detail: str) -> bool:
+    def _may_log(self) -> bool:
         """A connection that flaps is logged a few times a minute, not each time."""
         now = elapsed()
-        self._logged = {key: when for key, when in self._logged.items() if now - when < LOG_INTERVAL}
-        if len(self._logged) >= 10:
+        self._logged = [when for when in self._logged if now - when < LOG_INTERVAL]
+        if len(self._logged) >= _LINES_PER_INTERVAL:
             return False
-        self._logged[f"{self.losses} {detail}"] = now
+        self._logged.append(now)
         return True
 
 
@@ -61,5 +65,5 @@ class Health:
         self.faults.pop(part, None)
 
     def problems(self) -> list[str]:
-        down = [f"{c.name}: {c.detail}" for c in self.connections.values() if not c.up]
+        down = [str(connection) for connection in self.connections.values() if not connection.up]
         return down + list(self.faults.values())
