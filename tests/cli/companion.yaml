@@ -34,7 +34,7 @@ floors:
 nodes:
   - {name: Larder Door, point: [0.5, 0.5, 1.2], floors: [down]}
   - {name: Porch, id: 0012, point: [9.5, 0.5, 2], floors: [down, top_floor]}
-  - {name: Shed, point: [-3, 7, 1], floors: [garden]}
+  - {name: Shed, point: [-3, 7, 1], floors: [Garden]}
   - {name: Attic, point: [5, 4, 4.9], floors: [top_floor]}
   - {name: Van, point: [-9, 0, 1], stationary: false}
   - {name: Spare, point: [1, 1, 1], enabled: False}

@@ -84,6 +84,7 @@ def test_encoding_and_line_ends_make_no_difference(file, encoding, newline):
         ("[zones.living room]", "needs quotes"),
         ('plan = "C:\\Users\\plan.png"', "backslash"),
         ('floor = "ground', "not closed"),
+        ("```", "fence"),
         ("; note", "begins with #"),
         ("aliases = [", "missing bracket"),
     ],

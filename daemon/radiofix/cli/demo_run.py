@@ -72,7 +72,7 @@ async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: 
         "",
         f"  Live map    {daemon.http_url}/",
         f"  Metrics     {daemon.http_url}/metrics",
-        f"  Positions   mosquitto_sub -h {broker.host} -p {broker.port} -v -t '{prefix}/targets/+/position'",
+        f"  Positions   mosquitto_sub -h {broker.host} -p {broker.port} -v -t '{prefix}/targets/#'",
         "",
     )
     link = Link(broker)

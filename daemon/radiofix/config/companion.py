@@ -22,8 +22,8 @@ class Named(msgspec.Struct):
 
     @property
     def key(self) -> str:
-        """The id, or the one that ESPresense makes of the name."""
-        return self.id or re.sub(r"[\W_]+", "_", self.name.lower()).strip("_")
+        """The id, or the one that ESPresense makes of the name. Nodes publish theirs in lower case."""
+        return self.id.lower() or re.sub(r"[\W_]+", "_", self.name.lower()).strip("_")
 
     @property
     def label(self) -> str:
@@ -86,7 +86,7 @@ def read_companion(path: Path) -> tuple[Companion, list[str]]:
         mark = getattr(error, "problem_mark", None)
         place = f"{path} line {mark.line + 1}" if mark else path
         raise ConfigError(
-            f"{place}: not valid YAML; check the brackets and quotes, and indent with spaces only"
+            f"{place}: not valid YAML; look for a tab, a no-break space, or a missing bracket or quote"
         ) from None
     if not isinstance(document, dict):
         raise ConfigError(f"{path}: this is not a config.yaml of ESPresense-companion: it has no keys")

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
@@ -51,7 +52,7 @@ class Converter:
         return self._refuse(key, f"must be a list of tables: write [[{dotted(key)}]], with double brackets")
 
     def _section(self, key: Key, section: type[msgspec.Struct], table: dict[str, Any]) -> Any:
-        fields = {field.encode_name: field for field in msgspec.structs.fields(section)}
+        fields = _fields(section)
         before = len(self.problems)
         values = {}
         for name, value in table.items():
@@ -93,6 +94,11 @@ class Converter:
         if key in self._typed and (os.access(path, os.F_OK) or not os.access(self._folder / path, os.F_OK)):
             return path.absolute()
         return self._folder / path
+
+
+@cache  # reading annotations is slow, and a file may name thousands of targets
+def _fields(section: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+    return {field.encode_name: field for field in msgspec.structs.fields(section)}
 
 
 def _wild_number(value: Any) -> float | None:

@@ -90,7 +90,8 @@ def _floors(floors: list[Floor], levels: dict[str, str], site: list[list[float]]
 def _zones(floors: list[Floor], levels: dict[str, str], notes: list[str]) -> Table:
     zones: Table = {}
     for floor, room in ((one, room) for one in floors for room in one.rooms):
-        corners = tuple(dict.fromkeys((x, y) for x, y, *_ in room.points))
+        corners = tuple((x, y) for x, y, *_ in room.points)
+        corners = corners[:-1] if corners[:1] == corners[-1:] else corners
         faults = ["it has fewer than three corners"] if len(corners) < 3 else []
         faults = faults or [problem.message for problem in polygon_faults((), corners)]
         if faults:
@@ -101,7 +102,7 @@ def _zones(floors: list[Floor], levels: dict[str, str], notes: list[str]) -> Tab
         while name in zones:
             name = f"{name} ({floor.label})"
         if name != room.label:
-            notes.append(f"room {quoted(room.label)} has no name of its own, so its zone is {quoted(name)}")
+            notes.append(f"room {quoted(room.label)} has no unique name, so its zone is {quoted(name)}")
         zones[name] = {"floor": levels[floor.key], "polygon": corners}
     return zones
 
@@ -119,7 +120,7 @@ def _sensors(nodes: list[Node], levels: dict[str, str], notes: list[str]) -> Tab
         if reason := next((reason for reason, applies in reasons.items() if applies), None):
             notes.append(f"node {quoted(node.label)} is left out: {reason}")
             continue
-        floors = {levels[name] for name in node.floors if name in levels}
+        floors = {levels[name] for name in map(str.lower, node.floors) if name in levels}
         sensors[node.key] = {"position": node.point, "floor": floors.pop() if len(floors) == 1 else None}
         if not node.id and not re.fullmatch(r"[A-Za-z0-9 _]+", node.name):
             notes.append(

@@ -1,6 +1,5 @@
 """Faults that no single value shows: keys that contradict each other, or name something that is absent."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -11,6 +10,8 @@ from radiofix.config.site import Floor, Sensor, Site, Zone
 from radiofix.config.targets import Target
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import MAX_ID_LENGTH
+
+Edge = tuple[Point, Point]
 
 _SMALLEST_SIDE = 0.1  # metres
 
@@ -101,7 +102,7 @@ def _sensor(key: Key, sensor: Sensor, site: Site) -> Iterator[Problem]:
 
 def polygon_faults(key: Key, corners: tuple[Point, ...]) -> Iterator[Problem]:
     edges = list(zip(corners, (*corners[1:], corners[0]), strict=True))
-    for (a, b), (c, d) in itertools.combinations(edges, 2):
+    for (a, b), (c, d) in _side_by_side(edges):
         if _turn(a, b, c) * _turn(a, b, d) < 0 and _turn(c, d, a) * _turn(c, d, b) < 0:
             yield Problem(
                 key,
@@ -111,6 +112,15 @@ def polygon_faults(key: Key, corners: tuple[Point, ...]) -> Iterator[Problem]:
             return
     if not sum(_turn(corners[0], a, b) for a, b in edges):
         yield Problem(key, "encloses no area; give at least three corners that are not on one line")
+
+
+def _side_by_side(edges: list[Edge]) -> Iterator[tuple[Edge, Edge]]:
+    """The pairs that share some x. An outline from a drawing program has too many edges to try them all."""
+    reaching: list[Edge] = []
+    for edge in sorted(edges, key=min):
+        reaching = [other for other in reaching if max(other) >= min(edge)]
+        yield from ((other, edge) for other in reaching)
+        reaching.append(edge)
 
 
 def _turn(a: Point, b: Point, c: Point) -> float:

@@ -20,6 +20,7 @@ _CAUSES = (
     (r"[\u2018-\u201f\u00ab\u00bb]", 'it has typographic quotes; use straight ones, as in name = "text"'),
     (r"[\u2010-\u2015\u2212]", "it has a typographic dash; use a plain - for minus"),
     (r"[^\S \t]|[\u200b-\u200d\u2060\ufeff]", "it has a no-break or invisible space; type it again"),
+    (r"^\s*```", "it is the fence around a copied example; remove it"),
     (r"^\s*(;|//)", "a comment begins with #"),
     (
         r"^\s*\[+[^\]\[,]*[^\w\s.\"\][,-].*\]",

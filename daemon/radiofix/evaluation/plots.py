@@ -53,7 +53,15 @@ def _draw_site(axes: Axes, config: Config, layout: Layout, level: int) -> None:
             x, y = np.mean(list(set(zone.polygon)), axis=0)
             axes.text(x, y, name, ha="center", va="center", style="italic", **_LABEL)
     here = np.flatnonzero(layout.floor == level)
-    axes.scatter(*layout.position[here, :2].T, marker="s", s=36, color=_INK, edgecolor="white", zorder=5)
+    axes.scatter(
+        layout.position[here, 0],
+        layout.position[here, 1],
+        marker="s",
+        s=36,
+        color=_INK,
+        edgecolor="white",
+        zorder=5,
+    )
     for index in here if len(here) <= _LABELLED_SENSORS else []:
         name, (x, y, _) = layout.sensors[index], layout.position[index]
         axes.annotate(name, (x, y), xytext=(0, 7), textcoords="offset points", ha="center", **_LABEL)

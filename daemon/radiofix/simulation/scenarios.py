@@ -67,7 +67,7 @@ def _workshop() -> Scenario:
     }
     radio = Radio(interval=0.25, exponent=2.1, bearings=tuple(arrays))
     return Scenario(
-        "a 24 × 14 m workshop with 4 bearing sensors and 4 that measure only signal strength",
+        "a 24 × 14 m workshop with 8 sensors, 4 of which give bearings",
         tables,
         lambda config: Simulation(config, tags, radio),
     )
@@ -104,7 +104,7 @@ def _house() -> Scenario:
     dog = tour((2, 2, 10), (3, 7, 15), (9, 6), (9, 2.5, 10), speed=0.6)
     tags = {"phone": Tag(phone), "collar": Tag(dog, power=-64), "keys": Tag(still(10.2, 7.2), interval=2.0)}
     return Scenario(
-        "a house of two floors with 10 sensors that measure only signal strength",
+        "a house of two floors, with 10 sensors of signal strength",
         tables,
         lambda config: Simulation(config, tags),
     )
