@@ -66,7 +66,7 @@ def test_ruuvi_times_may_be_quoted_unset_or_absent(clock, time):
 
 @pytest.mark.parametrize(("sent", "kept"), [(4.5, 4.5), (0, None)])
 def test_silabs_gives_the_spread_of_each_angle(sent, kept):
-    assert decode("silabs-aoa", devices.silabs(RECEIVER, TAG, -151.25, sent)) == [
+    assert decode("silabs-aoa", devices.silabs(RECEIVER, TAG, -151.25, sent, 31.5)) == [
         Reading(RECEIVER, TAG, azimuth=-151.25, elevation=31.5, azimuth_spread=kept)
     ]
 

@@ -35,8 +35,14 @@ def ruuvi(sensor, target, rssi, **extra):
     return f"ruuvi/{colons(sensor)}/{colons(target)}", payload
 
 
-def silabs(sensor, target, azimuth, spread=3.0):
-    angle = {"azimuth": azimuth, "azimuth_stdev": spread, "elevation": 31.5, "distance": 2.4, "sequence": 17}
+def silabs(sensor, target, azimuth, spread=3.0, elevation=0):
+    angle = {
+        "azimuth": azimuth,
+        "azimuth_stdev": spread,
+        "elevation": elevation,
+        "distance": 2.4,
+        "sequence": 17,
+    }
     topic = f"silabs/aoa/angle/ble-pd-{sensor.upper()}/ble-pd-{target.upper()}"
     return topic, json.dumps(angle, indent="\t").encode()
 
