@@ -85,6 +85,8 @@ def test_two_bearing_sensors_are_enough_and_a_corridor_needs_only_a_line(check):
         (["zones.far.polygon=[[20, 0], [21, 0], [21, 1]]"], "zones.far is outside"),
         (["inputs[0].serial=absent-port"], "absent-port is not there"),
         (["http.token_file=absent.key"], "http.token_file: "),
+        (["site.target_height=110"], "site.target_height is 110"),
+        (["targets.a.power=4"], "hears at 1 m"),
         (["tracking.include=[]"], "nothing is tracked"),
         (["homeassistant.enabled=true"], "Home Assistant gets only"),
     ],

@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.config.problems import dotted
+from radiofix.config.problems import Key, dotted
 from radiofix.config.rules import overlap
 from radiofix.config.site import Sensor
 from radiofix.site.coverage import Coverage, has_heading
 from radiofix.site.layout import Floats, Layout, floor_at
 
 _SAME_PLACE = 0.05  # metres
+_TALL = 15.0  # metres; a mast may be this high on a site of any size
 _MOST_BLIND = 0.3  # share of a floor
 _BEARING_FORMATS = ("ublox-aoa", "silabs-aoa", "krakensdr")
 
@@ -40,9 +41,25 @@ def weaknesses(config: Config, layout: Layout, floors: Sequence[Coverage]) -> It
             yield f"inputs[{index}] gives bearings, but no sensor has a heading, so all are taken to face +x"
         elif source.format == "krakensdr" and not any(one.clockwise for one in config.sensors.values()):
             yield f"inputs[{index}] gives clockwise bearings, but no sensor has clockwise = true"
+    yield from _targets(config, layout)
     for name, zone in config.zones.items():
         if not overlap(zone.polygon, config.site.bounds):
             yield f"{dotted(('zones', name))} is outside site.bounds, so no target can enter it"
+
+
+def _targets(config: Config, layout: Layout) -> Iterator[str]:
+    heights: dict[Key, float | None] = {("site", "target_height"): config.site.target_height}
+    for name, target in config.targets.items():
+        heights["targets", name, "height"] = target.height
+        if target.power is not None and target.power >= 0:
+            yield f"{dotted(('targets', name, 'power'))} is what a sensor hears at 1 m, such as -59, not what is sent"
+    for key, height in heights.items():
+        if height and _too_high(height, layout):
+            yield f"{dotted(key)} is {height:g}; it is in metres above the floor"
+
+
+def _too_high(height: float, layout: Layout) -> bool:
+    return abs(height) > max(math.dist(layout.low, layout.high), _TALL)
 
 
 def _geometry(points: Floats, bearings: int, corners: Floats) -> str | None:
@@ -72,7 +89,7 @@ def _placement(sensor: Sensor, layout: Layout, index: int) -> Iterator[str]:
         hint = "check its position, which is in metres" if sensor.position else "check it against site.origin"
         yield f"is {outside:,.0f} m outside site.bounds; {hint}"
     height = z - layout.elevations[layout.floor[index]]
-    if abs(height) > max(diagonal, 15.0):
+    if _too_high(height, layout):
         yield f"is {abs(height):,.0f} m from its floor; z is in metres, and not above sea level"
     elif sensor.floor and layout.floors[floor_at(layout.elevations, z + 0.5)] != sensor.floor and height < 0:
         yield f"is below its floor, at z = {z:g}; z counts from the same zero as the floors' elevations"
