@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radiofix.calibration.snapshots import ROW, Ints, Records, locatable, summarise
+from radiofix.calibration.snapshots import ROW, ROW_LENGTH, Ints, Records, locatable, summarise
 from radiofix.calibration.store import Store
 from radiofix.config import Config
 from radiofix.site.layout import Layout, floor_at, site_layout
@@ -43,7 +43,7 @@ class Collector:
             return list(range(len(targets)))
         return [index for index, target in enumerate(targets) if target in self._open]
 
-    def add(self, target: str, time: float, sensor: int, rssi: float, azimuth: float) -> None:
+    def add(self, target: str, time: float, sensor: int, rssi: float, azimuth: float, window: float) -> None:
         leg = self._open.get(target)
         if leg is not None and self._complete(leg, time, sensor):
             leg, full = None, len(self._open) >= MAX_FOLLOWED
@@ -54,7 +54,7 @@ class Collector:
                 return
             leg = self._open[target] = _OpenLeg(time, time)
         leg.end = time
-        leg.values.extend((time, sensor, rssi, azimuth))
+        leg.values.extend((time, sensor, rssi, azimuth, window))
         leg.heard[sensor] += 1
 
     def sweep(self, now: float) -> None:
@@ -71,7 +71,7 @@ class Collector:
 
     def _complete(self, leg: _OpenLeg, time: float, sensor: int) -> bool:
         long_enough = leg.heard[sensor] >= _LEG and abs(time - leg.start) >= _LEG * self._snapshot_seconds
-        return long_enough or len(leg.values) >= _MAX_ROWS * len(ROW)
+        return long_enough or len(leg.values) >= _MAX_ROWS * ROW_LENGTH
 
     def _close(self, target: str) -> bool:
         leg = self._open.pop(target)

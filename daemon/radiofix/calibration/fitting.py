@@ -22,7 +22,7 @@ MIN_PLACES = 3.0  # for a sensor to be fitted
 _FOLDS = 5
 _CONFIDENCE = 1.3  # standard errors by which a fit must win: nine to one
 _WORTHWHILE = 0.02  # log-likelihood for each place
-_GAIN_DRIFT = 1.0  # dB that a gain may have changed since it was fitted
+_GAIN_DRIFT = 0.7  # dB by which a gain wanders after it is fitted, with temperature and furniture
 _HEADING_DRIFT = 0.7  # degrees
 _EXPONENT_DRIFT = 0.1
 
@@ -106,7 +106,7 @@ def _priors(problem: Problem, base: Calibration, current: Calibration) -> tuple[
     powers = np.isnan(problem.set_power) & problem.has_rssi
     prior = Prior(
         problem.model_of(base),
-        np.hypot([fit.gain_sd for fit in fits], _GAIN_DRIFT),
+        np.maximum([fit.gain_sd for fit in fits], _GAIN_DRIFT),
         np.hypot([fit.heading_sd for fit in fits], _HEADING_DRIFT),
         float(np.hypot(base.exponent_sd, _EXPONENT_DRIFT)),
         np.concatenate([free.ravel(), [exponent], powers]),
@@ -163,9 +163,9 @@ def _calibration(problem: Problem, current: Calibration, prior: Prior, state: St
     noise, spread = problem.noise_of(model)
     sensors = {}
     for index, (name, fit) in enumerate(current.sensors.items()):
-        values = {}
+        values: dict[str, float] = {}
         if free.gain[index]:
-            values |= {"gain": model.gain[index], "gain_sd": sd.gain[index]}
+            values |= {"gain": model.gain[index], "gain_sd": np.hypot(sd.gain[index], _GAIN_DRIFT)}
         if free.offset[index]:
             values |= {"heading_offset": model.offset[index], "heading_sd": sd.offset[index]}
         if free.log_rssi_scale[index]:

@@ -66,7 +66,13 @@ class Learner:
         self._now = float(observations.time[-1])
         self._collector.sweep(self._now)
         rows = self._collector.wanted(observations.target)
-        columns = observations.time, observations.sensor, observations.rssi, observations.azimuth
+        columns = (
+            observations.time,
+            observations.sensor,
+            observations.rssi,
+            observations.azimuth,
+            observations.window,
+        )
         for row, *values in zip(rows, *(column[rows].tolist() for column in columns), strict=True):
             self._collector.add(observations.target[row], *values)
 

@@ -11,7 +11,7 @@ from radiofix.calibration.snapshots import Ints
 from radiofix.site.layout import Floats
 
 PLACE = 0.4  # the radius of a place; that of a block is 1
-_BLOCK_WORTH = 10.0  # places; no neighbourhood outvotes the rest, however much was heard there
+_BLOCK_WORTH = 5.0  # places; no neighbourhood outvotes the rest, however much was heard there
 
 
 def weigh(distance: Floats, worth: Floats) -> tuple[Floats, Ints]:

@@ -1,8 +1,8 @@
 """A radio map for each sensor: a Gaussian process through what path loss leaves unexplained in a survey.
 
-The covariance is exponential (Gudmundson, "Correlation model for shadow fading in mobile radio
-systems"). Its three values are shared by all sensors, and are those under which the survey is most
-likely. Away from the survey the process returns to zero, which leaves plain path loss.
+The covariance is Matérn's with ν = 3/2. Its three values are shared by all sensors, and are those under
+which the survey is most likely. Away from the survey the process returns to zero, which leaves plain
+path loss.
 """
 
 from dataclasses import dataclass
@@ -14,12 +14,15 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from radiofix.calibration.fitting import Outcome
+from radiofix.calibration.model import Problem
 from radiofix.site.fit import Calibration, RadioMap, pose_of
 from radiofix.site.layout import Floats, Layout
 
 MIN_POINTS = 8  # for one sensor on one floor
 _TRAINING_POINTS = 150  # for each map, and
 _TRAINING_MAPS = 16  # so many maps, are enough to choose three values
+_READINGS_FOR_SCATTER = 10
+_SLOPE_SHRINKAGE = 50.0  # dB²
 _REACH = 3.0  # correlation lengths beyond the survey
 _CELLS_PER_LENGTH = 6
 _MAX_CELLS = 200_000  # in all maps together
@@ -62,7 +65,8 @@ class _Samples:
 def add_maps(outcome: Outcome) -> Mapped | None:
     """None unless the maps predict points that are left out better than path loss alone does."""
     problem, layout = outcome.problem, outcome.problem.layout
-    surveys = _samples(outcome)
+    fades = _fades(problem, outcome.chosen.posterior.rssi_error)
+    surveys = _samples(outcome, fades)
     if not surveys:
         return None
     shadowing = _most_likely(surveys, layout)
@@ -81,7 +85,7 @@ def add_maps(outcome: Outcome) -> Mapped | None:
         return None
 
     before, after, fast = np.array([before, after, fast]) / np.where(count > 0, count, np.nan)
-    noise = np.sqrt(np.maximum(after - fast, 1.0) + problem.fast_rssi_variance)
+    noise = np.sqrt(np.maximum(after - fast, 1.0) + problem.fast_rssi_variance + np.mean(fades**2))
     sensors = dict(outcome.calibration.sensors)
     for index, charts in maps.items():
         name = layout.sensors[index]
@@ -95,10 +99,10 @@ def add_maps(outcome: Outcome) -> Mapped | None:
     return Mapped(calibration, shadowing, np.sqrt(before), np.sqrt(after))
 
 
-def _samples(outcome: Outcome) -> list[_Samples]:
+def _samples(outcome: Outcome, fades: Floats) -> list[_Samples]:
     problem, posterior = outcome.problem, outcome.chosen.posterior
     surplus = posterior.power - outcome.chosen.state.model.power[problem.target]
-    residual = posterior.rssi_error + surplus[:, None]
+    residual = posterior.rssi_error + surplus[:, None] - fades
     floor = np.broadcast_to(problem.snapshots["floor"][:, None], residual.shape)
     heard = problem.rssi_count > 0
     surveys = []
@@ -110,6 +114,20 @@ def _samples(outcome: Outcome) -> list[_Samples]:
                 _Samples(sensor, level, problem.snapshots["known"][row], residual[row, link], variance)
             )
     return surveys
+
+
+def _fades(problem: Problem, residual: Floats) -> Floats:
+    """How much of each residual is an accident of the exact spot, which a passer-by would not meet.
+
+    A tag that stands in a null of the interference pattern is heard both weakly and unsteadily, so the
+    scatter of a link tells of its depth. The survey itself says how much.
+    """
+    scatter = np.sqrt(problem.column("rssi_variance"))
+    usable = problem.rssi_count >= _READINGS_FOR_SCATTER
+    usual = problem.per_sensor(np.where(usable, scatter, 0)) / np.maximum(problem.per_sensor(1.0 * usable), 1)
+    excess = np.where(usable, scatter - usual[problem.sensor], 0)
+    slope = np.nansum(excess * residual) / ((excess**2).sum() + _SLOPE_SHRINKAGE)
+    return np.asarray(min(slope, 0) * excess)
 
 
 def _most_likely(surveys: list[_Samples], layout: Layout) -> Shadowing:
@@ -130,7 +148,8 @@ def _most_likely(surveys: list[_Samples], layout: Layout) -> Shadowing:
 
 
 def _covariance(these: Floats, those: Floats, shadowing: Shadowing) -> Floats:
-    return shadowing.spread**2 * np.exp(-cdist(these, those) / shadowing.length)
+    apart = np.sqrt(3) * cdist(these, those) / shadowing.length
+    return np.asarray(shadowing.spread**2 * (1 + apart) * np.exp(-apart))
 
 
 def _chart(samples: _Samples, weights: Floats, shadowing: Shadowing, layout: Layout, side: int) -> RadioMap:

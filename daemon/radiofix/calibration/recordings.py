@@ -90,18 +90,19 @@ class Calibrator:
             return Refusal("excluded", f"target {reading.target!r} is not among those to track")
         rssi = math.nan if reading.rssi is None else reading.rssi
         azimuth = math.nan if reading.azimuth is None else reading.azimuth
+        values = rssi, azimuth, reading.window or 0.0
         if placed and not self._is_known_point(target):
-            if refusal := self._take_survey_row(reading, target, sensor, rssi, azimuth):
+            if refusal := self._take_survey_row(reading, target, sensor, values):
                 return refusal
         else:
             assert reading.time is not None
             self._collector.sweep(reading.time)
-            self._collector.add(target, reading.time, sensor, rssi, azimuth)
+            self._collector.add(target, reading.time, sensor, *values)
         self._readings[sensor] += 1
         return None
 
     def _take_survey_row(
-        self, row: Reading, target: str, sensor: int, rssi: float, azimuth: float
+        self, row: Reading, target: str, sensor: int, values: tuple[float, float, float]
     ) -> Refusal | None:
         floors, (left, bottom, right, top) = self._layout.floors, self._limits
         if row.x is None or row.y is None:
@@ -114,6 +115,6 @@ class Calibrator:
                 "unknown_floor", f"a survey row has {fault}: {suggestion(row.floor or '', floors)}"
             )
         floor = floors.index(row.floor) if row.floor in floors else 0
-        if not self._survey.add(target, sensor, rssi, azimuth, row.x, row.y, floor):
+        if not self._survey.add(target, sensor, values, row.x, row.y, floor):
             return Refusal("target_limit", f"a survey may have {MAX_TARGETS} targets: set tracking.include")
         return None

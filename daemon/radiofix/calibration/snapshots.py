@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from radiofix.site.layout import Floats, Layout
 
 MAX_LINKS = 16  # the nearest sensors of a snapshot; those beyond add cost and little else
+_PACKETS_IN_A_MEAN = 10
+_USUAL_FADING = 4.4  # dB
 _BEARING_CORE = 15.0  # degrees; a bearing this far from the others of its link counts half
 
 Records = NDArray[Any]
 Ints = NDArray[np.int64]
 
-ROW = np.dtype([(name, "f8") for name in ("time", "sensor", "rssi", "azimuth")])
+ROW = np.dtype([(name, "f8") for name in ("time", "sensor", "rssi", "azimuth", "window")])
+ROW_LENGTH = ROW.itemsize // 8
 
 _PER_LINK = (
     "rssi",  # mean; NaN where there is none, as for every value below
@@ -48,7 +51,7 @@ def summarise(rows: Records, group: Ints, layout: Layout) -> Records:
     """One snapshot for each group of `ROW`s. Groups are numbered from 0, and none is empty."""
     sensors, groups = len(layout.sensors), int(group.max()) + 1
     link, size = group * sensors + rows["sensor"].astype(np.int64), groups * sensors
-    values = _strengths(link, rows["rssi"], size) | _bearings(link, rows["azimuth"], size)
+    values = _strengths(link, rows["rssi"], rows["window"] > 0, size) | _bearings(link, rows["azimuth"], size)
     tables = {name: value.reshape(groups, sensors) for name, value in values.items()}
     chosen = _nearest(tables["rssi"], tables["azimuth"], layout)
 
@@ -68,12 +71,16 @@ def locatable(snapshots: Records) -> NDArray[np.bool_]:
     return np.asarray(np.maximum(strengths - 1, 0) + bearings >= np.maximum(unknowns, 1))
 
 
-def _strengths(link: Ints, rssi: Floats, size: int) -> dict[str, Floats]:
+def _strengths(link: Ints, rssi: Floats, windowed: NDArray[np.bool_], size: int) -> dict[str, Floats]:
     present = np.isfinite(rssi)
+    averaged = link[present & windowed]
     link, rssi = link[present], rssi[present]
     count = np.bincount(link, minlength=size).astype(float)
     mean = np.bincount(link, rssi, size) / np.where(count > 0, count, np.nan)
     variance = np.bincount(link, (rssi - mean[link]) ** 2, size) / np.where(count > 1, count - 1, np.nan)
+    # A device that sends means has hidden the fading of its packets, which `rssi_noise` is meant to include.
+    count[averaged] *= _PACKETS_IN_A_MEAN
+    variance[averaged] = _USUAL_FADING**2
     sample = np.full(size, np.nan)
     sample[link] = rssi
     return {"rssi": mean, "rssi_count": count, "rssi_variance": variance, "rssi_sample": sample}

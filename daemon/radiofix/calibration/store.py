@@ -13,8 +13,8 @@ from radiofix.calibration.snapshots import SNAPSHOT, Records, wrap
 from radiofix.site.layout import Floats
 
 MAX_LEGS = 192
-_BLOCK_DECIBELS = 4.5  # signatures that differ by this much, root mean square, are one block apart
-_BLOCK_DEGREES = 14.0
+_BLOCK_DECIBELS = 4.0  # signatures that differ by this much, root mean square, are one block apart
+_BLOCK_DEGREES = 12.0
 _SAME_PLACE = 0.3  # blocks
 _LEG_WORTH = 4.0  # places, at most, for a leg that covers a lot of ground
 
@@ -24,7 +24,12 @@ class _Leg:
     target: str
     time: float
     snapshots: Records
-    worth: float
+    travel: float
+    """The variance of its snapshots that is not noise, in blocks."""
+
+    @property
+    def worth(self) -> float:
+        return min(1 + self.travel / _SAME_PLACE**2 / 2, _LEG_WORTH)
 
 
 class Store:
@@ -42,15 +47,15 @@ class Store:
         signature, doubt, travel = self._describe(snapshots)
         distance = self._distances(signature, doubt)
         twins = [s for s, leg in self._legs.items() if leg.target == target and distance[s] < _SAME_PLACE]
-        worth = min(1 + travel / _SAME_PLACE**2 / 2, _LEG_WORTH)
+        new = _Leg(target, time, snapshots, travel)
         if twins:
             slot = min(twins, key=lambda twin: distance[twin])
-            if self._legs[slot].worth > 2 * worth:
+            if self._legs[slot].worth > 2 * new.worth:
                 return False  # a tag that comes to rest must not erase the walk that led there
         else:
             slot = self._vacancy()
-            self.changes += worth
-        self._legs[slot] = _Leg(target, time, snapshots, worth)
+            self.changes += new.worth
+        self._legs[slot] = new
         self._signature[slot], self._doubt[slot] = signature, doubt
         distance[slot] = 0
         self._distance[slot] = self._distance[:, slot] = distance
@@ -64,7 +69,11 @@ class Store:
         if not self._legs:
             return np.zeros(0, SNAPSHOT)
         slots, legs = list(self._legs), list(self._legs.values())
-        weight, block = weigh(self._distance[np.ix_(slots, slots)], np.array([leg.worth for leg in legs]))
+        # Two walks across the site have much the same mean, and yet are not at one place.
+        travel = np.array([leg.travel for leg in legs])
+        distance = np.sqrt(self._distance[np.ix_(slots, slots)] ** 2 + travel + travel[:, None])
+        np.fill_diagonal(distance, 0)
+        weight, block = weigh(distance, np.array([leg.worth for leg in legs]))
         numbers: dict[str, int] = {}
         sizes = np.array([len(leg.snapshots) for leg in legs])
         snapshots = np.concatenate([leg.snapshots for leg in legs])

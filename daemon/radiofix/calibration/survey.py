@@ -11,7 +11,7 @@ from radiofix.config import Config
 from radiofix.site.layout import site_layout
 from radiofix.tracking.identity import Identities
 
-MAX_ROWS = 1_000_000  # beyond this, a random share of the readings stands for all
+MAX_ROWS = 500_000  # beyond this, a random share of the readings stands for all
 MAX_POINTS = 1500
 MAX_TARGETS = 100
 _POINT = 1 / 8  # spacings; readings within a square this wide count as one point
@@ -28,15 +28,15 @@ class Survey:
         self._kept_share = 1.0
 
     def add(
-        self, target: str, sensor: int, rssi: float, azimuth: float, x: float, y: float, floor: int
+        self, target: str, sensor: int, values: tuple[float, float, float], x: float, y: float, floor: int
     ) -> bool:
-        """Returns False for a target beyond the first `MAX_TARGETS`."""
+        """`values` are RSS, azimuth and window. Returns False for a target beyond the first `MAX_TARGETS`."""
         if target not in self._targets and len(self._targets) >= MAX_TARGETS:
             return False
         number = self._targets.setdefault(target, len(self._targets))
         if self._kept_share == 1 or self._random.random() < self._kept_share:
-            self._values.extend((0, sensor, rssi, azimuth, number, floor, x, y))
-        if len(self._values) >= MAX_ROWS * len(_SURVEY_ROW):
+            self._values.extend((0, sensor, *values, number, floor, x, y))
+        if len(self._values) * self._values.itemsize >= MAX_ROWS * _SURVEY_ROW.itemsize:
             rows = np.frombuffer(self._values, _SURVEY_ROW)
             self._values = array("d", rows[self._random.random(len(rows)) < 0.5].tobytes())
             self._kept_share /= 2
