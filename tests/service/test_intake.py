@@ -38,7 +38,7 @@ def test_input_that_will_be_shed_is_not_decoded_or_kept():
     assert sorted(opened) == [0, 1, 998, 999]
 
 
-def test_a_slow_step_shrinks_the_next_and_quick_ones_restore_it():
+def test_two_slow_steps_shrink_the_next_and_a_quick_one_restores_it():
     intake = Intake(Limits(queue=8000), Drops())
 
     def taken():
@@ -46,9 +46,9 @@ def test_a_slow_step_shrinks_the_next_and_quick_ones_restore_it():
         return len(intake.take().readings)
 
     intake.pace(10, duration=5.0, allowed=0.4)  # a stall that the load did not cause
+    intake.pace(8000, duration=1.6, allowed=0.4)
     assert taken() == 8000
     intake.pace(8000, duration=1.6, allowed=0.4)
     assert taken() == 2000
-    for _ in range(10):
-        intake.pace(2000, duration=0.1, allowed=0.4)
+    intake.pace(2000, duration=0.1, allowed=0.4)
     assert taken() == 8000

@@ -86,6 +86,7 @@ class Heard(NamedTuple):
     topic: str
     payload: bytes
     retained: bool
+    time: float
 
     @property
     def json(self):
@@ -106,7 +107,9 @@ class Client:
         client.reconnect_delay_set(0.1, 0.1)
         client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics or ["nothing"]])
         client.on_subscribe = lambda *_: self._subscribed.set()
-        client.on_message = lambda _, __, m: self.heard.append(Heard(m.topic, m.payload, bool(m.retain)))
+        client.on_message = lambda _, __, m: self.heard.append(
+            Heard(m.topic, m.payload, bool(m.retain), time.time())
+        )
 
     def __enter__(self):
         self._paho.connect("127.0.0.1", self._port)

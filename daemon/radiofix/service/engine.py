@@ -135,6 +135,8 @@ class Engine:
             self._reloads += 1
             tracker.set_calibration(self._learner.calibration)
 
+        # Other filter settings may need more of the kernel compiled, and the steps must go on meanwhile.
+        await asyncio.to_thread(lambda: Tracker(config).warm_up())
         await self.call(change)
 
     async def learn(self) -> NoReturn:

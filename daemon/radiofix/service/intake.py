@@ -1,6 +1,7 @@
 """The queue between the inputs and the tracker. Under overload it sheds the oldest readings."""
 
 import asyncio
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class Intake:
         self._unopened: deque[tuple[float, Parcel]] = deque()
         self._unopened_items = self._unopened_bytes = 0
         self._overloaded = False
+        self._rate = math.inf  # readings a second, in the last large step
 
     def __len__(self) -> int:
         return len(self._readings) + self._unopened_items
@@ -92,10 +94,13 @@ class Intake:
 
     def pace(self, readings: int, duration: float, allowed: float) -> None:
         """A step over this many readings took `duration`. Size the next to take at most `allowed`."""
-        if duration <= allowed:
-            self._budget = min(self._limit, self._budget + self._budget // 4)
-        elif readings > _SMALLEST_BUDGET:
-            self._budget = max(int(readings * allowed / duration), _SMALLEST_BUDGET)
+        if readings < _SMALLEST_BUDGET:  # too few to say what a reading costs
+            wanted = 1.25 * self._budget
+        else:
+            # One slow step may be a hiccup of the machine; two in a row are the load.
+            previous, self._rate = self._rate, readings / duration
+            wanted = max(previous, self._rate) * allowed
+        self._budget = int(min(max(wanted, _SMALLEST_BUDGET), self._limit))
 
     def _open_newest(self) -> None:
         opened, count = [], 0

@@ -15,7 +15,7 @@ from radiofix.service.presence import follow
 from radiofix.service.publisher import Publisher
 from radiofix.tracking.estimate import Estimate
 
-LONGEST_STEP = 0.4  # seconds; readings are shed rather than let a step take longer than this or the interval
+LONGEST_STEP = 0.6  # seconds; readings are shed rather than let a step take longer than this or the interval
 STALLED_AFTER = 10.0
 _IDLE_STEP = 1.0
 _LATENCY_SAMPLES = 32
