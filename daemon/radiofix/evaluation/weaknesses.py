@@ -52,7 +52,8 @@ def _targets(config: Config, layout: Layout) -> Iterator[str]:
     for name, target in config.targets.items():
         heights["targets", name, "height"] = target.height
         if target.power is not None and target.power >= 0:
-            yield f"{dotted(('targets', name, 'power'))} is what a sensor hears at 1 m, such as -59, not what is sent"
+            table = dotted(("targets", name))
+            yield f"{table}.power is what a sensor hears at 1 m, such as -59, and not what the tag sends"
     for key, height in heights.items():
         if height and _too_high(height, layout):
             yield f"{dotted(key)} is {height:g}; it is in metres above the floor"
