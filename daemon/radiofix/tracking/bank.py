@@ -57,7 +57,7 @@ class Bank:
         self._open = np.zeros(slots + 1, np.bool_)
         self._fixed = self.tracks["fixed"]
         room = max(settings.particles, PROBES, ZONE_SAMPLES, len(scene.config.zones))
-        self._works = [_new_work(room + 1) for _ in range(settings.threads)]
+        self._works = [new_work(room + 1) for _ in range(settings.threads)]
         self._threads = (
             ThreadPoolExecutor(settings.threads, "radiofix-kernel") if settings.threads > 1 else None
         )
@@ -137,7 +137,7 @@ def _stride(particles: int) -> int:
     return stride + 16 if stride % 256 == 0 else stride
 
 
-def _new_work(room: int) -> Work:
+def new_work(room: int) -> Work:
     single, stride = np.dtype(np.float32), _stride(room)
     return Work(
         rows=_Pages((records.WORK_ROWS, stride), single).array,

@@ -11,6 +11,7 @@ from radiofix.kernel.records import BEARING, RSS, Records
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
+from radiofix.tracking.anonymous.tracker import AnonymousTracker
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.carry_over import carry_health, carry_track
 from radiofix.tracking.estimate import Estimate
@@ -47,6 +48,7 @@ class Tracker:
         self._leaving: list[Estimate] = []
         self._last: tuple[list[str], Records] = [], table_of([])
         self._configure(config, calibration or _configured_calibration(config))
+        self._anonymous = AnonymousTracker(self._bank.scene, self.calibration, seed, self._drop)
 
     def _configure(self, config: Config, calibration: Calibration | None) -> None:
         effective, identities = in_force(config, calibration), Identities(config)
@@ -61,6 +63,7 @@ class Tracker:
     def warm_up(self) -> None:
         """Compile the kernel or load it from its cache, which the first step would otherwise do."""
         self._bank.warm_up()
+        self._anonymous.warm_up()
 
     def step(self, now: float, readings: Iterable[Reading] = ()) -> list[Estimate]:
         """Estimates at Unix time `now`: of each target that has new readings, and of each that has gone.
@@ -78,6 +81,9 @@ class Tracker:
         if batch.rows:
             self._count_readings(self._last[1])
             estimates += self._track(batch, self._last[1], now)
+        if batch.anonymous:
+            self._count_readings(np.array([(reading.time, sensor) for sensor, reading in batch.anonymous]))
+        estimates += self._anonymous.step(now, batch.anonymous)
         return estimates + self._retire(self._roster.expired(now), now)
 
     def _count_readings(self, table: Records) -> None:
@@ -144,7 +150,7 @@ class Tracker:
     def next_due(self) -> float:
         """The earliest time at which a step without new readings could do anything."""
         held = min((reading.time or 0.0 for reading in self._intake.held), default=math.inf)
-        return -math.inf if self._leaving else min(held, self._roster.next_deadline)
+        return -math.inf if self._leaving else min(held, self._roster.next_deadline, self._anonymous.next_due)
 
     @property
     def idle(self) -> bool:
@@ -168,6 +174,7 @@ class Tracker:
         )
         self._configure(config, _configured_calibration(config) if changed else self._given)
         carry_health(bank.scene, self._bank.scene)
+        self._anonymous.reconfigure(self._bank.scene, self.calibration)
         for number, name in enumerate(self.layout.sensors):
             self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
         self._intake.held, self._last = intake.held, ([], table_of([]))
@@ -190,6 +197,7 @@ class Tracker:
         bank, live = self._bank, list(self._roster.targets)
         self._intake.shift_clock(seconds)
         self._roster.shift_clock(seconds)
+        self._anonymous.shift_clock(seconds)
         self._sensor_heard += seconds
         bank.scene.sensors["judged"] += seconds
         for name in ("time", "probed"):
@@ -204,8 +212,8 @@ class Tracker:
             readings=self._counts["readings"],
             resamplings=self._counts["resamplings"] + int(tracks["resamplings"].sum()),
             recoveries=self._counts["recoveries"] + int(tracks["recoveries"].sum()),
-            targets=len(tracks),
-            particles=int(tracks["count"].sum()),
+            targets=len(tracks) + self._anonymous.targets,
+            particles=int(tracks["count"].sum()) + self._anonymous.particles,
             effective_particles=float(started["effective"].mean()) if len(started) else 0.0,
             mim_divergence=float((1 / started["share"]).mean() - 1) if len(started) else 0.0,
         )
@@ -233,7 +241,7 @@ class Tracker:
     def inspect(self, target: str) -> TargetDetail | None:
         slot = self._roster.slots.get(target)
         if slot is None or not self._bank.tracks["count"][slot]:
-            return None
+            return self._anonymous.inspect(target)
         return target_detail(self._bank, slot, target)
 
     def unknown_sensors(self) -> list[Stranger]:

@@ -1,0 +1,101 @@
+"""How well each path explains each bearing of a scan."""
+
+import math
+
+from radiofix.kernel.arrays import total
+from radiofix.kernel.compiler import compiled, f32, inlined, internal
+from radiofix.kernel.likelihood import bearing_misses
+from radiofix.kernel.phd.records import (
+    MISS,
+    MISSED,
+    SEEN,
+    SEEN_X,
+    SEEN_Y,
+    SHARE,
+    UNSEEN,
+    Bearing,
+    Doubles,
+    Path,
+    Scan,
+)
+from radiofix.kernel.records import VX, VY, Floats, Records, Sensor, X, Y
+
+TAIL = 5.0  # degrees of freedom of the Student-t noise; its density then needs only a division
+_PEAK = 8 / (3 * math.pi * math.sqrt(TAIL))
+
+
+@inlined
+def detection(scan: Scan, ahead_x: float, ahead_y: float, dx: float, dy: float) -> float:
+    """The chance of detecting a target at this offset from the sensor."""
+    distance = math.sqrt(dx * dx + dy * dy)
+    inside = (dx * ahead_x + dy * ahead_y >= scan.view_cos * distance) & (distance <= scan.reach)
+    return scan.detection if inside else f32(0)
+
+
+@compiled
+def weigh_paths(
+    sensors: Records,
+    scans: Records,
+    bearings: Records,
+    paths: Records,
+    cloud: Floats,
+    scratch: Floats,
+    fits: Doubles,
+) -> None:
+    """Fill `fits`, which has a row for each path y and a column for each observation z, with p_y(l(·, z))."""
+    scan = scans[0]
+    sensor = sensors[scan.sensor]
+    for row in range(len(paths)):
+        path = paths[row]
+        if not path.born_of:
+            _look(sensor, scan, path, cloud, scratch)
+        seen = total(scratch[SEEN, path.start :], path.count) > 0
+        for column in range(len(bearings) + 1):
+            counts = column == path.born_of if path.born_of else seen or column == MISSED
+            fits[row, column] = weigh_branch(sensor, bearings, path, column, scratch) if counts else 0.0
+
+
+@internal
+def _look(sensor: Sensor, scan: Scan, path: Path, cloud: Floats, scratch: Floats) -> None:
+    start, count, lag = path.start, path.count, scan.lag
+    seen, unseen = scratch[SEEN, start:], scratch[UNSEEN, start:]
+    x, y = scratch[SEEN_X, start:], scratch[SEEN_Y, start:]
+    _go_back(cloud[X, start:], cloud[VX, start:], lag, x, count)
+    _go_back(cloud[Y, start:], cloud[VY, start:], lag, y, count)
+    at_x, at_y, ahead_x, ahead_y = sensor.x, sensor.y, math.cos(sensor.heading), math.sin(sensor.heading)
+    each = f32(1) / f32(count)
+    visible = each if path.floor == sensor.floor else f32(0)
+    for i in range(count):
+        seen[i] = visible * detection(scan, ahead_x, ahead_y, x[i] - at_x, y[i] - at_y)
+    missing = f32(0 if scan.resumed else 1)
+    for i in range(count):
+        unseen[i] = each - missing * seen[i]
+
+
+@inlined
+def _go_back(place: Floats, velocity: Floats, seconds: float, into: Floats, count: int) -> None:
+    for i in range(count):
+        into[i] = place[i] - seconds * velocity[i]
+
+
+@internal
+def weigh_branch(sensor: Sensor, bearings: Records, path: Path, column: int, scratch: Floats) -> float:
+    """Leave each particle's share times l(x, z) at the start of the SHARE row, and return their sum.
+
+    For a bearing, MISS is left with one more than the squared miss, in units of the noise.
+    """
+    start, count, share, miss = path.start, path.count, scratch[SHARE], scratch[MISS]
+    if column == MISSED:
+        unseen = scratch[UNSEEN, start:]
+        for i in range(count):
+            share[i] = unseen[i]
+        return total(share, count)
+    bearing: Bearing = bearings[column - 1]
+    x, y, seen = scratch[SEEN_X, start:], scratch[SEEN_Y, start:], scratch[SEEN, start:]
+    bearing_misses(sensor, bearing.cos, bearing.sin, x, y, count, miss)
+    narrow, peak = f32(1) / (f32(TAIL) * bearing.spread * bearing.spread), f32(_PEAK) / bearing.spread
+    for i in range(count):
+        base = f32(1) + narrow * miss[i]
+        miss[i] = base
+        share[i] = seen[i] * peak / (base * base * base)
+    return total(share, count)

@@ -1,0 +1,1 @@
+"""Tracks of targets that have no identity, from scans of bearings."""

@@ -1,0 +1,209 @@
+"""Anonymous readings and a time in, estimates out."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from radiofix.config.targets import Motion
+from radiofix.kernel import records
+from radiofix.kernel.phd.entries import report_paths
+from radiofix.kernel.records import Records, dtype_of
+from radiofix.site.fit import Calibration
+from radiofix.tracking.anonymous.paths import LIFETIME, Paths
+from radiofix.tracking.anonymous.scans import Scanner, SensorScan
+from radiofix.tracking.anonymous.sensing import Sensing
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.identity import Identities
+from radiofix.tracking.output import as_away, estimates_of
+from radiofix.tracking.scene import Scene
+from radiofix.tracking.views import TargetDetail
+from radiofix_drivers.reading import Reading, Refusal
+
+PREFIX = "anon-"
+_CONFIRMED = 0.95  # existence from which a track is published...
+_MIN_HITS = 4.0  # ...once it has explained this many bearings
+_TIMEOUT, _TIMEOUT_PERIODS = 6.0, 4.0  # without a bearing: seconds, or scan periods if that is longer
+_MAX_LAG = 5.0
+_CLOUD_SAMPLE = 400
+_TRACK = dtype_of(records.Track)
+_NO_LINKS = np.zeros(0, dtype_of(records.Link))
+
+# Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
+_MOTIONS: dict[Motion, dict[str, float]] = {
+    "person": {
+        "speed": 0.9,
+        "acceleration": 0.08,
+        "agility": 0.1,
+        "turn_rate": 0.05,
+        "start_rate": 0.05,
+        "stop_rate": 0.03,
+        "creep": 0.03,
+    },
+    "vehicle": {
+        "speed": 8.0,
+        "acceleration": 0.5,
+        "agility": 0.08,
+        "turn_rate": 0.03,
+        "start_rate": 0.03,
+        "stop_rate": 0.015,
+        "creep": 0.3,
+    },
+    "fixed": {"creep": 0.02},
+}
+
+
+@dataclass
+class _Published:
+    target: str
+    track: Records
+    """An array of one `Track`, which carries the zone and the rest from one report to the next."""
+    last: Estimate | None = None
+
+
+class AnonymousTracker:
+    """The part of `Tracker` that serves `[anonymous]`. It compiles nothing until that is enabled."""
+
+    def __init__(
+        self, scene: Scene, calibration: Calibration, seed: int, drop: Callable[[Refusal], None]
+    ) -> None:
+        self._scanner, self._movers = Scanner(drop), np.zeros(1, _TRACK)
+        self._movers["seed"] = int.from_bytes(hashlib.blake2b(f"{seed}".encode(), digest_size=8).digest())
+        self._published: dict[int, _Published] = {}  # by label
+        self._ids_given = 0
+        self._configure(scene, calibration)
+
+    def _configure(self, scene: Scene, calibration: Calibration) -> None:
+        config = scene.config
+        self._scene, self._calibration, self._sensing = scene, calibration, Sensing(scene, calibration)
+        self._scanner.configure(config.anonymous.max_bearings)
+        motion = Identities(config).settings(f"{PREFIX}1").motion or config.filter.motion
+        for name in _MOTIONS["person"]:
+            self._movers[name] = _MOTIONS[motion].get(name, 0.0)
+        self._movers["wander"] = self._movers["creep"] * [1, 0, 1]
+        self._paths = Paths(scene, self._sensing, self._movers)
+        # A path has no links from which the report could work out a steady error.
+        self._report_models = scene.models.copy()
+        self._report_models["rss_bias"], self._report_models["cloud_scale"] = 0, 1.0
+
+    def reconfigure(self, scene: Scene, calibration: Calibration) -> None:
+        """Tracks that the new configuration has no room for go away in the next step."""
+        sensing, paths = self._sensing, self._paths
+        self._configure(scene, calibration)
+        if scene.config.anonymous.enabled:
+            self._sensing.adopt(sensing)
+            self._paths.adopt(paths)
+        for each in self._published.values():
+            each.track[:] = 0
+
+    def warm_up(self) -> None:
+        if self._scene.config.anonymous.enabled:
+            idle = Paths(self._scene, Sensing(self._scene, self._calibration), self._movers.copy())
+            idle.time = 0.0
+            idle.move(0.0)
+            idle.update(SensorScan(0, "", 0.0))
+            self._summarise(idle.tracks, np.zeros(0, _TRACK), 0.0)
+
+    def step(self, now: float, readings: list[tuple[int, Reading]]) -> list[Estimate]:
+        """Estimates of all tracks if there was a scan, and of each that has gone."""
+        if not readings and now < self.next_due:
+            return []
+        paths, scans = self._paths, self._scanner.gather(readings, self._sensing.spread)
+        period = max(self._scanner.period, 1.0)
+        for scan in scans:
+            if (lag := paths.time - scan.time) > max(_MAX_LAG, period):
+                self._scanner.refuse(scan, "late", f"came after one that is {lag:.0f} s newer")
+                continue
+            self._expire(scan.time)
+            paths.predict(scan.time, LIFETIME * period)
+            paths.update(scan)
+        self._expire(now)
+        tracks = paths.tracks
+        alive = tracks["label"].tolist()
+        gone = [self._published.pop(label).last for label in list(self._published) if label not in alive]
+        estimates = self._report(tracks, now) if scans else []
+        return estimates + [
+            as_away(msgspec.structs.replace(last, time=now, existence=0.0)) for last in gone if last
+        ]
+
+    @property
+    def _timeout(self) -> float:
+        return max(_TIMEOUT, _TIMEOUT_PERIODS * self._scanner.period)
+
+    def _expire(self, time: float) -> None:
+        """Silence is no evidence, since a sensor may be down. But no path outlasts it for long."""
+        table = self._paths.table
+        if len(table) and table["heard"].min() + self._timeout <= time:
+            self._paths.table = table[table["heard"] + self._timeout > time]
+
+    @property
+    def next_due(self) -> float:
+        """When the first published track will end, unless a bearing comes."""
+        if not self._published:
+            return math.inf
+        table = self._paths.table
+        heard = dict(zip(table["label"].tolist(), table["heard"].tolist(), strict=True))
+        return float(min(heard.get(label, -math.inf) for label in self._published)) + self._timeout
+
+    def _report(self, paths: Records, now: float) -> list[Estimate]:
+        for label in paths["label"][(paths["mass"] >= _CONFIRMED) & (paths["hits"] >= _MIN_HITS)].tolist():
+            if label not in self._published:
+                self._ids_given += 1
+                self._published[label] = _Published(f"{PREFIX}{self._ids_given}", np.zeros(1, _TRACK))
+        if not self._published:
+            return []
+        places = {label: place for place, label in enumerate(paths["label"].tolist())}
+        paths, shown = (
+            paths.take([places[label] for label in self._published]),
+            list(self._published.values()),
+        )
+        tracks = np.frombuffer(bytearray().join(each.track.tobytes() for each in shown), _TRACK)
+        self._summarise(paths, tracks, now)
+        for place, each in enumerate(shown):
+            each.track = tracks.take([place])
+        for axis, limit in (("x", "half_width"), ("y", "half_depth")):
+            edge = self._scene.models[limit]
+            tracks[axis] = (tracks[axis] + (now - self._paths.time) * tracks[f"v{axis}"]).clip(-edge, edge)
+        estimates = estimates_of(self._scene, tracks, [each.target for each in shown], {}, now)
+        for each, estimate, mass in zip(shown, estimates, paths["mass"].tolist(), strict=True):
+            estimate.existence, each.last = round(mass, 3), estimate
+        return estimates
+
+    def _summarise(self, paths: Records, tracks: Records, now: float) -> None:
+        world = self._report_models, *self._scene.arrays[1:]
+        report_paths(*world, *self._paths.work, paths, self._paths.cloud, tracks, _NO_LINKS, now)
+
+    def shift_clock(self, seconds: float) -> None:
+        self._scanner.shift_clock(seconds)
+        self._paths.time += seconds
+        self._paths.table["heard"] += seconds
+        for each in self._published.values():
+            each.track["time"] += seconds
+
+    @property
+    def targets(self) -> int:
+        return len(self._published)
+
+    @property
+    def particles(self) -> int:
+        return int(self._paths.table["count"].sum())
+
+    def inspect(self, target: str) -> TargetDetail | None:
+        for path in self._paths.tracks:
+            if (each := self._published.get(int(path["label"]))) and each.target == target:
+                drawn = path["start"] + np.arange(_CLOUD_SAMPLE) * path["count"] // _CLOUD_SAMPLE
+                points = (self._paths.cloud[[records.X, records.Y]][:, drawn].T + self._scene.centre).round(3)
+                return TargetDetail(
+                    target=target,
+                    cloud=[(x, y) for x, y in points.tolist()],
+                    links=[],
+                    particles=int(path["count"]),
+                    effective_share=1.0,
+                    resamplings=0,
+                    moving=min(float(each.track["moving"][0]), 1.0),
+                    power=None,
+                )
+        return None
