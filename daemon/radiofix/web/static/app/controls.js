@@ -1,7 +1,7 @@
 // The floor switch, the buttons, the scale and the legend.
 
 import { camera, fit, watchCamera, zoom } from "../canvas/camera.js";
-import { bandEdges } from "../canvas/coverage.js";
+import { colourRange } from "../canvas/coverage.js";
 import { CROWD } from "../canvas/targets.js";
 import { $, element, setRows, setText, setTexts } from "./dom.js";
 import { count, joined, length, percent, roundUp, visible } from "./format.js";
@@ -29,16 +29,9 @@ function showLegend() {
   if (!floor) return;
   const median = floor.median != null && floor.median <= floor.limit && `median ${length(floor.median)}`;
   setText($("#legend-summary"), joined(median, `${percent(floor.blind_share)} blind`));
-  const edges = bandEdges(state.coverage, floor);
-  const labels = edges.map((edge, band) => (band < edges.length - 1 ? String(edge) : `${edge} m`));
-  setRows($("#bands"), [...labels, "blind"].map((label, band) => ({ label, band })), {
-    key: ({ band }) => band,
-    create: () => element("li"),
-    update(item, { label, band }) {
-      setText(item, label);
-      item.style.setProperty("--band", theme.bands[band]);
-    },
-  });
+  const [best, worst] = colourRange(state.coverage);
+  setTexts($("#ticks").children, [best, Math.sqrt(best * worst), worst].map(length));
+  $("#bands").style.background = `linear-gradient(to right, ${theme.bands.join()})`;
 }
 
 function showScale() {

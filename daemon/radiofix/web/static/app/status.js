@@ -2,7 +2,7 @@
 
 import { $, setLines, setText } from "./dom.js";
 import { framePause } from "./feed.js";
-import { capital, duration, visible } from "./format.js";
+import { duration, visible } from "./format.js";
 import { state, subscribe } from "./state.js";
 
 const GRACE = 2500; // milliseconds beyond the usual pause
@@ -21,7 +21,7 @@ function show() {
   document.body.dataset.link = kind;
   setText($("#status"), text);
   const problems = [...(state.frame?.problems ?? []), state.pictures[state.level]?.problem];
-  setLines($("#problems"), kind === "live" ? problems.filter(Boolean).map(visible).map(capital) : []);
+  setLines($("#problems"), kind === "live" ? problems.filter(Boolean).map(visible) : []);
 }
 
 export function startStatus() {

@@ -9,21 +9,15 @@ const SMOOTHING = 6; // pixels for each cell of the grid
 const layers = new WeakMap();
 const ranges = new WeakMap();
 
-/** The upper edge of each band, in metres. All floors share them, so that colours can be compared. */
-export function bandEdges(floors, floor) {
+/** The errors at the two ends of the colour scale. All floors share it, so that they can be compared. */
+export function colourRange(floors) {
   if (!ranges.has(floors)) {
-    const seen = floors.flatMap(({ error, limit }) => error.filter((value) => value != null && value <= limit));
-    const sorted = Float64Array.from(seen).sort();
-    const at = (share) => sorted[Math.floor(share * (sorted.length - 1))];
-    const worst = at(0.97) ?? floor.limit;
-    ranges.set(floors, [Math.min(at(0.08) ?? Infinity, worst / 2.5), worst]);
+    const worst = Math.max(...floors.map(({ limit }) => limit));
+    const seen = floors.flatMap(({ error }) => error.filter((value) => value != null && value <= worst));
+    const best = Float64Array.from(seen).sort()[Math.floor(0.02 * seen.length)];
+    ranges.set(floors, [Math.min(best || Infinity, worst / 2), worst]);
   }
-  const [best, worst] = ranges.get(floors);
-  const steps = theme.bands.length - 1;
-  const edges = theme.bands.map((_, band) => best * (worst / best) ** (band / steps));
-  return [...edges.slice(0, -1).filter((edge) => edge < 0.9 * floor.limit), floor.limit].map((edge) =>
-    Number(edge.toPrecision(2)),
-  );
+  return ranges.get(floors);
 }
 
 /** Null outside the site, and where no target can be. */
@@ -54,7 +48,8 @@ function paintLayers(floor) {
   const [width, height] = [floor.columns, floor.error.length / floor.columns].map((cells) => cells * SMOOTHING);
   const [bands, blind] = [new ImageData(width, height), new ImageData(width, height)];
   const colours = theme.bands.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)).concat(255));
-  const inner = bandEdges(state.coverage, floor).slice(0, -1);
+  const [best, worst] = colourRange(state.coverage);
+  const inner = colours.slice(1).map((_, band) => best * (worst / best) ** ((band + 1) / colours.length));
   const errorNear = interpolator(floor);
   for (let y = 0, at = 0; y < height; y++) {
     for (let x = 0; x < width; x++, at += 4) {

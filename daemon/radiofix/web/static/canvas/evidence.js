@@ -5,7 +5,8 @@ import { theme } from "../app/theme.js";
 import { camera } from "./camera.js";
 import { radians } from "./sensors.js";
 
-const ARC = 70; // pixels to either side of the point of a ring that is nearest to the estimate
+/** Pixels that a ray runs past the estimate, and that a ring is strong to either side of it. */
+const overshoot = () => Math.min(camera.width / 12, 70);
 
 export function drawEvidence(context) {
   const { track, detail } = state.selection ?? {};
@@ -44,7 +45,7 @@ function bearingTowards(sensor, link, { x, y }) {
 /** The whole ring is faint, so that a dozen of them leave the part that matters readable. */
 function drawRange(context, [x, y], [targetX, targetY], radius, strength) {
   const towards = Math.atan2(targetY - y, targetX - x);
-  const half = Math.min(ARC / radius, 0.9);
+  const half = Math.min(overshoot() / radius, 0.9);
   context.lineWidth = 1;
   for (const [spread, alpha] of [[Math.PI, strength === 1 ? 0.8 : 0.16], [half, 0.3], [half / 2, 0.5]]) {
     context.beginPath();
@@ -56,7 +57,7 @@ function drawRange(context, [x, y], [targetX, targetY], radius, strength) {
 }
 
 function drawRay(context, [x, y], [targetX, targetY], bearing, strength) {
-  const reach = Math.hypot(targetX - x, targetY - y) + ARC;
+  const reach = Math.hypot(targetX - x, targetY - y) + overshoot();
   context.beginPath();
   context.moveTo(x, y);
   context.lineTo(x + reach * Math.cos(bearing), y - reach * Math.sin(bearing));

@@ -8,6 +8,7 @@ import { drawCoverage } from "./coverage.js";
 import { shortened } from "./labels.js";
 import { themedPictures } from "./pictures.js";
 
+/** Returns the boxes of the zones' names. */
 export function drawGround(context) {
   const box = siteBox();
   const { plan, mask } = themedPictures();
@@ -20,14 +21,14 @@ export function drawGround(context) {
   if (plan) {
     // Over coverage, only the plan's ink is laid on.
     if (covered) context.globalCompositeOperation = theme.dark ? "lighten" : "multiply";
-    Object.assign(context, { globalAlpha: 0.62, imageSmoothingQuality: "high" }).drawImage(plan, ...box);
+    Object.assign(context, { globalAlpha: theme.dark ? 0.4 : 0.48, imageSmoothingQuality: "high" }).drawImage(plan, ...box);
     context.globalCompositeOperation = "source-over";
   }
   if (mask) Object.assign(context, { globalAlpha: plan ? 0.45 : 1 }).drawImage(mask, ...box);
   context.globalAlpha = 1;
   drawGrid(context, box);
-  drawZones(context, !plan && !covered);
   Object.assign(context, { strokeStyle: theme.wall, lineWidth: 1.5 }).strokeRect(...box);
+  return drawZones(context, !plan && !covered);
 }
 
 function* multiples(step, from, to) {
@@ -73,20 +74,25 @@ function drawZones(context, filled) {
     if (filled) context.fill();
     context.stroke();
   }
-  const size = camera.width < 600 ? 10.5 : 12;
-  Object.assign(context, { font: `500 ${size}px ${theme.font}`, fillStyle: theme.soft, textAlign: "center" });
-  const written = [];
+  const font = `500 ${camera.width < 600 ? 8.5 : 10}px ${theme.font}`;
+  Object.assign(context, { font, letterSpacing: "0.7px", fillStyle: theme.soft, textAlign: "center" });
+  const boxes = [];
   for (const { name, corners } of zones) {
-    const text = shortened(visible(name));
+    const text = shortened(visible(name)).toUpperCase();
     const { width } = context.measureText(text);
     const { x, y, room } = labelSpot(corners);
     if (room < width + 6) continue;
+    const box = [x - width / 2, y - 6, width, 12];
     // A zone around another can have the same middle.
-    const clashes = written.filter((other) => Math.abs(other.y - y) < 14 && Math.abs(other.x - x) < (other.width + width) / 2);
-    context.fillText(text, x, y + 15 * clashes.length);
-    written.push({ x, y, width });
+    while (boxes.some((other) => overlap(box, other))) box[1] += 14;
+    context.fillText(text, x, box[1] + 6);
+    boxes.push(box);
   }
+  context.letterSpacing = "0px";
+  return boxes;
 }
+
+const overlap = (a, b) => [0, 1].every((axis) => a[axis] < b[axis] + b[axis + 2] && b[axis] < a[axis] + a[axis + 2]);
 
 /** The middle of the widest stretch across a polygon, which is inside it even if it is L-shaped. */
 function labelSpot(corners) {

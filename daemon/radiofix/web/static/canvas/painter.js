@@ -3,7 +3,7 @@
 import { $ } from "../app/dom.js";
 import { state, subscribe } from "../app/state.js";
 import { theme } from "../app/theme.js";
-import { camera, reframe, watchCamera } from "./camera.js";
+import { camera, reframe, siteBox, watchCamera } from "./camera.js";
 import { drawEvidence } from "./evidence.js";
 import { drawGround } from "./ground.js";
 import { Labels } from "./labels.js";
@@ -14,6 +14,7 @@ const [ground, marks] = [$("#ground"), $("#marks")];
 let scheduled = false;
 let changed = false;
 let groundShows = [];
+let zoneNames = [];
 let restUntil = 0;
 
 function cleared(canvas) {
@@ -29,14 +30,20 @@ function paint() {
   const { site, level, pictures, showCoverage, coverage } = state;
   const view = [camera.x, camera.y, camera.scale, camera.width, camera.height, devicePixelRatio];
   const shows = [site, level, pictures[level], showCoverage && coverage, theme, ...view];
-  if (shows.some((part, index) => part !== groundShows[index])) drawGround(cleared(ground));
+  if (shows.some((part, index) => part !== groundShows[index])) zoneNames = drawGround(cleared(ground));
   groundShows = shows;
 
   const now = performance.now();
   const context = cleared(marks);
-  const labels = new Labels(context);
+  const labels = new Labels(context, zoneNames);
   const shown = tracksInView(now);
+  // No target can be outside the bounds, so the parts of ellipses that are would only be clutter.
+  context.save();
+  context.beginPath();
+  context.rect(...siteBox());
+  context.clip();
   drawSpreads(context, shown);
+  context.restore();
   drawEvidence(context);
   drawSensors(context, labels);
   drawTruth(context, shown);
@@ -67,8 +74,7 @@ function request() {
 
 export function startCanvases() {
   watchCamera(request);
-  subscribe((changes) => (changes.site ? reframe() : request()));
-  new ResizeObserver(([{ contentRect }]) => reframe({ width: contentRect.width, height: contentRect.height })).observe(
-    $("#map"),
-  );
+  subscribe((changes) => (changes.site || "showCoverage" in changes ? reframe() : request()));
+  const observer = new ResizeObserver(([{ contentRect: size }]) => reframe({ width: size.width, height: size.height }));
+  observer.observe($("#map"));
 }

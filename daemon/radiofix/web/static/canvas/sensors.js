@@ -24,16 +24,17 @@ export function drawSensors(context, labels) {
     const colour = { ok: theme.sensor, warning: theme.warn, silent: theme.bad, unheard: theme.soft }[health];
     const aims = sensor.bearings || report?.bearing_residual != null;
     const focused = sensor.name === state.focus;
-    const size = small ? 3 : 5;
-    if (aims) drawHeading(context, spot, sensor, report?.heading_offset ?? 0, colour, small ? 11 : 23);
+    const size = small ? 3 : camera.width < 600 ? 4 : 5;
+    if (aims) drawHeading(context, spot, sensor, report?.heading_offset ?? 0, colour, small ? 11 : 4.6 * size);
     drawBody(context, spot, size, colour, health === "ok" || health === "warning");
     if (focused) drawRing(context, spot, 13, theme.accent);
     labels.avoid(...spot, size);
 
     const link = links.get(sensor.name);
     if (small && !focused && !link && !TROUBLE[health]) continue;
-    const residuals = link && camera.width >= 600 ? [signed(link.rssi_residual, 0, " dB"), signed(link.bearing_residual, 0, "°")] : [];
-    labels.add(joined(shortened(visible(sensor.name)), TROUBLE[health], ...residuals), ...spot, {
+    const explained = link && (focused || camera.width >= 600);
+    const residuals = explained ? [signed(link.rssi_residual, 0, " dB"), signed(link.bearing_residual, 0, "°")] : [];
+    labels.add(sensor, joined(shortened(visible(sensor.name)), TROUBLE[health], ...residuals), ...spot, {
       rank: focused ? RANK.selected : RANK.sensor,
       colour: health === "ok" ? theme.sensor : colour,
       font: "500 11px",
@@ -90,5 +91,5 @@ export function drawPin(context, labels) {
     context.lineTo(x + 9 * dx, y + 9 * dy);
   }
   context.stroke();
-  labels.add(state.pin.text, x, y, { rank: RANK.selected, colour: theme.ink, font: "600 12px", gap: 14 });
+  labels.add(state.pin, state.pin.text, x, y, { rank: RANK.selected, colour: theme.ink, font: "600 12px", gap: 14 });
 }

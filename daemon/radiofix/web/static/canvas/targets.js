@@ -45,8 +45,9 @@ function drawEllipse(context, mark, filled) {
   const { long, short, angle } = mark.track.ellipse;
   context.beginPath();
   context.ellipse(mark.x, mark.y, long * camera.scale, short * camera.scale, -angle, 0, TURN);
-  context.globalAlpha = 0.09 * strength(mark);
-  if (filled) context.fill();
+  // Large ones overlap, and must not paint the whole floor.
+  context.globalAlpha = Math.min(10 / (Math.sqrt(long * short) * camera.scale), 0.1) * strength(mark);
+  if (filled && !state.showCoverage) context.fill();
   Object.assign(context, { globalAlpha: (filled ? 0.6 : 0.28) * strength(mark), lineWidth: filled ? 1.2 : 1 }).stroke();
 }
 
@@ -84,10 +85,10 @@ export function drawDots(context, shown, labels) {
     if (selected) drawRing(context, [x, y], radius + 4.5, colour);
     if (crowded && !selected) continue;
     labels.avoid(x, y, radius);
-    labels.add(shortened(track.name), x, y, {
+    labels.add(track, shortened(track.name), x, y, {
       rank: selected ? RANK.selected : RANK.target,
       colour: quiet || strength(mark) < 0.5 ? theme.soft : theme.ink,
-      font: shown.length > FEW && !selected ? "500 11px" : "600 13px",
+      font: shown.length > FEW && !selected ? "500 11px" : `600 ${camera.width < 600 ? 12 : 13}px`,
       gap: radius + (selected ? 10 : 6),
     });
   }

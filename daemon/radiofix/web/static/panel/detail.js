@@ -17,7 +17,7 @@ function facts({ id, estimate }, detail) {
     ["Position", coordinates(estimate)],
     ["95% within", length(estimate.radius_95)],
     ["True error", truth && length(Math.hypot(truth.x - estimate.x, truth.y - estimate.y))],
-    ["Zone", zoned && `${visible(estimate.zone ?? "none")} (${percent(estimate.zone_probability)})`],
+    [`Zone, ${percent(estimate.zone_probability)} sure`, zoned && visible(estimate.zone ?? "none")],
     ["Floor", estimate.floor && visible(estimate.floor)],
     ["Speed", `${fixed(Math.hypot(estimate.vx, estimate.vy), 1)} m/s`],
     ["Power at 1 m", detail?.power != null && `${fixed(detail.power, 0)} dBm`],
@@ -55,7 +55,7 @@ export function showDetail() {
   setText($("#detail h2"), track.name);
   setText($("#detail .heading p"), joined(track.estimate.name && visible(track.id), heard));
   setRows($("#facts"), facts(track, detail), {
-    key: ([name]) => name,
+    key: ([name]) => name.split(",")[0],
     create: () => element("div", {}, element("dt"), element("dd", { className: "clip" })),
     update: (fact, texts) => setTexts(fact.children, texts),
   });

@@ -40,7 +40,7 @@ function showGroup(group, strangers, moreLines) {
     key: ({ id }) => id,
     create,
     update(card, { id, readings, last_heard: heard, nearest, lines }) {
-      const like = nearest && `nearest name: ${visible(nearest)}`;
+      const like = nearest && `if it is “${visible(nearest)}”, add it to that sensor's aliases instead`;
       setTexts(card.querySelectorAll("b, small, pre"), [
         visible(id),
         joined(plural(readings, "reading"), ago(state.report.time - heard), like),

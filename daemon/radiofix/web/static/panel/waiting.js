@@ -12,7 +12,7 @@ function listening() {
     title: "Waiting for the first reading",
     text: "No sensor has been heard yet. radiofix is listening for:",
     lines: [...inputs.map(({ format, label }) => `${format} on ${label}`), `MQTT messages like this on ${topic}`],
-    example: `{"sensor": ${JSON.stringify(sensors[0].name)}, "target": "tag-1", "rssi": -65}`,
+    example: `{"sensor": ${JSON.stringify(sensors[0].name)},\n "target": "tag-1",\n "rssi": -65}`,
   };
 }
 
@@ -53,5 +53,5 @@ export function showWaiting() {
   setText($("#waiting h2"), title);
   setText($("#waiting p"), text);
   setLines($("#waiting ul"), lines.map(visible));
-  setText($("#waiting pre"), visible(example));
+  setText($("#waiting pre"), example);
 }
