@@ -75,7 +75,9 @@ def _json(answer: Callable[[web.Request], Awaitable[bytes]]) -> Handler:
         try:
             return web.Response(body=await answer(request), content_type="application/json", headers=_HEADERS)
         except TimeoutError:
-            body, headers = {"error": "the tracker is starting or busy"}, _HEADERS | {"Retry-After": "2"}
-            return web.json_response(body, status=503, headers=headers)
+            problem = "the tracker is starting or busy"
+        except ConfigError as error:  # a picture has changed since the configuration was loaded
+            problem = str(error)
+        return web.json_response({"error": problem}, status=503, headers=_HEADERS | {"Retry-After": "2"})
 
     return handle

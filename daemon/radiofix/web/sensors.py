@@ -7,7 +7,7 @@ from typing import Literal
 
 import msgspec
 
-from radiofix.config.problems import dotted, quoted
+from radiofix.config.problems import dotted, nearest, quoted
 from radiofix.site.layout import Layout
 from radiofix.tracking.identity import is_pattern
 from radiofix.tracking.roster import DEFAULT_TIMEOUT
@@ -106,14 +106,17 @@ def _rounded(value: float | None) -> float | None:
 
 def unknown_sensor(stranger: Stranger) -> dict[str, object]:
     """The page adds the position to `lines`, since it knows where the user has pointed."""
-    return msgspec.structs.asdict(stranger) | {"lines": f"[{dotted(('sensors', stranger.id))}]"}
+    return msgspec.structs.asdict(stranger) | {
+        "nearest": stranger.nearest
+        and nearest(stranger.id, [stranger.nearest]),  # only if it is really alike
+        "lines": f"[{dotted(('sensors', stranger.id))}]",
+    }
 
 
 def untracked_id(stranger: Stranger) -> dict[str, object]:
     target = canonical_id(stranger.id)
     if is_pattern(target):  # as a table's name, it would be read as a pattern
-        plain = target.replace("*", "_").replace("?", "_")
-        lines = f"[{dotted(('targets', plain))}]\naliases = [{quoted(target)}]"
+        lines = f"# Add {quoted(target)} to include under [tracking], and let no exclude match it."
     else:
         lines = f"[{dotted(('targets', target))}]\nname = {quoted(stranger.id)}"
     return msgspec.structs.asdict(stranger) | {"lines": lines}

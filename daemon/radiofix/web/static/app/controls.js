@@ -2,7 +2,7 @@
 
 import { camera, fit, watchCamera, zoom } from "../canvas/camera.js";
 import { colourRange } from "../canvas/coverage.js";
-import { CROWD } from "../canvas/targets.js";
+import { CROWD, FEW } from "../canvas/targets.js";
 import { $, element, setRows, setText, setTexts } from "./dom.js";
 import { count, joined, length, percent, roundUp, visible } from "./format.js";
 import { state, subscribe, update } from "./state.js";
@@ -45,8 +45,9 @@ function showHint() {
   for (const { level, estimate } of state.tracks.values()) {
     inView += level === state.level && camera.sees(...camera.toScreen(estimate.x, estimate.y));
   }
-  const truth = state.frame?.truth.length ? "× true position" : "";
-  setText($("#hint"), inView > CROWD ? "Zoom in for names and ellipses" : truth);
+  if (inView > CROWD) setText($("#hint"), "Zoom in for names and trails");
+  else if (inView > FEW && !state.selection) setText($("#hint"), "Select a target for its full trail and ellipse");
+  else setText($("#hint"), state.frame?.truth.length ? "× true position" : "");
 }
 
 export function startControls() {

@@ -40,7 +40,7 @@ function trackAt([x, y], event) {
 
 /** A spot in site coordinates, with no more decimals than a pixel is worth. */
 function placeOf(spot) {
-  const digits = digitsFor(1 / camera.scale);
+  const digits = digitsFor(Math.max(1 / camera.scale, 0.01));
   const [x, y] = camera.toSite(...spot).map((value) => Number(value.toFixed(digits)));
   return { x, y, text: `x ${fixed(x, digits)}, y ${fixed(y, digits)}` };
 }

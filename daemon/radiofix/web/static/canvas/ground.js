@@ -8,7 +8,7 @@ import { drawCoverage } from "./coverage.js";
 import { shortened } from "./labels.js";
 import { themedPictures } from "./pictures.js";
 
-/** Returns the boxes of the zones' names. */
+/** Returns the boxes of the text that it wrote. */
 export function drawGround(context) {
   const box = siteBox();
   const { plan, mask } = themedPictures();
@@ -26,9 +26,9 @@ export function drawGround(context) {
   }
   if (mask) Object.assign(context, { globalAlpha: plan ? 0.45 : 1 }).drawImage(mask, ...box);
   context.globalAlpha = 1;
-  drawGrid(context, box);
+  const numbers = drawGrid(context, box);
   Object.assign(context, { strokeStyle: theme.wall, lineWidth: 1.5 }).strokeRect(...box);
-  return drawZones(context, !plan && !covered);
+  return [...numbers, ...drawZones(context, !plan && !covered)];
 }
 
 function* multiples(step, from, to) {
@@ -43,6 +43,7 @@ function drawGrid(context, [left, top, width, height]) {
   const [maxX, minY] = camera.toSite(camera.width, camera.height);
   const number = (value) => fixed(value, digitsFor(step));
   Object.assign(context, { font: `10px ${theme.font}`, fillStyle: theme.soft, textBaseline: "middle" });
+  const boxes = [];
   context.beginPath();
   context.textAlign = "center";
   for (const x of multiples(step, Math.max(low[0], minX), Math.min(high[0], maxX))) {
@@ -50,6 +51,7 @@ function drawGrid(context, [left, top, width, height]) {
     context.moveTo(px, Math.max(top, 0));
     context.lineTo(px, Math.min(top + height, camera.height));
     context.fillText(number(x), px, top + height + 12);
+    boxes.push([px - 12, top + height + 6, 24, 12]);
   }
   context.textAlign = "right";
   for (const y of multiples(step, Math.max(low[1], minY), Math.min(high[1], maxY))) {
@@ -57,8 +59,10 @@ function drawGrid(context, [left, top, width, height]) {
     context.moveTo(Math.max(left, 0), py);
     context.lineTo(Math.min(left + width, camera.width), py);
     context.fillText(number(y), left - 7, py);
+    boxes.push([left - 31, py - 6, 24, 12]);
   }
   Object.assign(context, { strokeStyle: theme.grid, lineWidth: 1 }).stroke();
+  return boxes;
 }
 
 function drawZones(context, filled) {

@@ -8,13 +8,13 @@ import { drawEvidence } from "./evidence.js";
 import { drawGround } from "./ground.js";
 import { Labels } from "./labels.js";
 import { drawPin, drawSensors } from "./sensors.js";
-import { drawDots, drawSpreads, drawTruth, tracksInView } from "./targets.js";
+import { drawCrowd, drawDots, drawSpreads, drawTruth, tracksInView } from "./targets.js";
 
 const [ground, marks] = [$("#ground"), $("#marks")];
 let scheduled = false;
 let changed = false;
 let groundShows = [];
-let zoneNames = [];
+let groundText = [];
 let restUntil = 0;
 
 function cleared(canvas) {
@@ -30,13 +30,14 @@ function paint() {
   const { site, level, pictures, showCoverage, coverage } = state;
   const view = [camera.x, camera.y, camera.scale, camera.width, camera.height, devicePixelRatio];
   const shows = [site, level, pictures[level], showCoverage && coverage, theme, ...view];
-  if (shows.some((part, index) => part !== groundShows[index])) zoneNames = drawGround(cleared(ground));
+  if (shows.some((part, index) => part !== groundShows[index])) groundText = drawGround(cleared(ground));
   groundShows = shows;
 
   const now = performance.now();
   const context = cleared(marks);
-  const labels = new Labels(context, zoneNames);
-  const shown = tracksInView(now);
+  const labels = new Labels(context, groundText);
+  const { shown, crowd } = tracksInView(now);
+  drawCrowd(context, crowd);
   // No target can be outside the bounds, so the parts of ellipses that are would only be clutter.
   context.save();
   context.beginPath();
@@ -50,9 +51,9 @@ function paint() {
   drawDots(context, shown, labels);
   drawPin(context, labels);
   labels.draw();
-  // Gliding is a luxury: where painting is slow, it gets a quarter of the time and no more.
-  restUntil = now + 4 * (performance.now() - now);
-  if (shown.some(({ track }) => track.until > now)) schedule();
+  // Gliding is a luxury: where painting is slow, it is done less often.
+  restUntil = now + 10 * (performance.now() - now);
+  if ([...shown, ...crowd].some(({ track }) => track.until > now)) schedule();
 }
 
 function onFrame() {

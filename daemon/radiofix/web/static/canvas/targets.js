@@ -7,21 +7,32 @@ import { camera } from "./camera.js";
 import { RANK, shortened } from "./labels.js";
 import { drawRing } from "./sensors.js";
 
-/** With more in view, names and ellipses would hide each other, so there are only dots and short trails. */
+/** With more in view, names and trails would hide each other, so most targets are plain dots. */
 export const CROWD = 120;
-const FEW = 12; // up to here, ellipses are filled and trails are long
+/** Up to here, each has a filled ellipse and a long trail. */
+export const FEW = 12;
 const QUIET = 60; // seconds without a reading, after which a dot is hollow
 const TURN = 2 * Math.PI;
 
+/** `shown` are drawn in full, and `crowd` as plain dots. A few that have a name stand out from a crowd. */
 export function tracksInView(now) {
-  const shown = [];
+  const marks = [];
   for (const track of state.tracks.values()) {
     if (track.level !== state.level) continue;
     const [x, y] = camera.toScreen(...placeAt(track, now));
     const selected = track === state.selection?.track;
-    if (selected || camera.sees(x, y)) shown.push({ track, x, y, selected, colour: theme.targets[track.colour] });
+    if (selected || camera.sees(x, y)) marks.push({ track, x, y, selected, colour: theme.targets[track.colour] });
   }
-  return shown;
+  if (marks.length <= CROWD) return { shown: marks, crowd: [] };
+  const fewNamed = marks.filter(({ track }) => track.estimate.name).length <= FEW;
+  const standsOut = ({ track, selected }) => selected || (fewNamed && track.estimate.name);
+  return { shown: marks.filter(standsOut), crowd: marks.filter((mark) => !standsOut(mark)) };
+}
+
+export function drawCrowd(context, crowd) {
+  const radius = Math.min(Math.max(Math.sqrt((camera.width * camera.height) / crowd.length) / 9, 1.3), 3);
+  context.globalAlpha = state.selection ? 0.3 : 0.7;
+  for (const { x, y } of crowd) disc(context, x, y, radius, state.selection ? theme.soft : theme.accent);
 }
 
 /** Others fade beside the selected target, and an anonymous track is as faint as it is doubtful. */
@@ -30,14 +41,14 @@ function strength({ track, selected }) {
 }
 
 export function drawSpreads(context, shown) {
-  const few = shown.length <= FEW;
+  // Among many, an ellipse that is wider than its share of the screen is lost in a tangle with the rest.
+  const widest = Math.sqrt((camera.width * camera.height) / shown.length) / camera.scale;
   for (const mark of shown) {
-    const full = few || mark.selected;
+    const full = shown.length <= FEW || mark.selected;
     Object.assign(context, { fillStyle: mark.colour, strokeStyle: mark.colour });
-    if (full || shown.length <= CROWD) drawEllipse(context, mark, full);
+    if (full || mark.track.ellipse.long < widest) drawEllipse(context, mark, full);
     if (full) drawTrail(context, mark, Infinity, 8, 2.2);
-    else if (shown.length <= CROWD) drawTrail(context, mark, 16, 2, 1.5);
-    else if (shown.length <= 10 * CROWD) drawTrail(context, mark, 5, 1, 1);
+    else drawTrail(context, mark, 16, 2, 1.5);
   }
 }
 
@@ -71,19 +82,17 @@ function drawTrail(context, mark, count, pieces, lineWidth) {
 }
 
 export function drawDots(context, shown, labels) {
-  const crowded = shown.length > CROWD;
-  const usual = crowded ? 2.6 : shown.length > FEW ? 4.5 : 6;
+  const usual = shown.length > FEW ? 4.5 : 6;
   const selectedLast = [...shown].sort((a, b) => a.selected - b.selected);
   for (const mark of selectedLast) {
     const { track, x, y, selected, colour } = mark;
     const radius = selected ? 6 : usual;
     const quiet = age(track.estimate.time) > QUIET;
     context.globalAlpha = Math.sqrt(strength(mark));
-    if (selected || !crowded) disc(context, x, y, radius + 2, theme.floor);
+    disc(context, x, y, radius + 2, theme.floor);
     disc(context, x, y, radius, colour);
     if (quiet) disc(context, x, y, 0.6 * radius, theme.floor);
     if (selected) drawRing(context, [x, y], radius + 4.5, colour);
-    if (crowded && !selected) continue;
     labels.avoid(x, y, radius);
     labels.add(track, shortened(track.name), x, y, {
       rank: selected ? RANK.selected : RANK.target,

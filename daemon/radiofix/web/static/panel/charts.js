@@ -2,6 +2,7 @@
 
 import { $, element, setRows, setTexts } from "../app/dom.js";
 import { count, duration, fixed } from "../app/format.js";
+import { state } from "../app/state.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 const SHORTEST = 10; // seconds across a chart
@@ -30,7 +31,9 @@ function create() {
   return element("figure", {}, element("figcaption", {}, element("small"), element("span")), svg);
 }
 
-export function showCharts(history) {
+export function showCharts(steps) {
+  // The last values hold until now, which shows for a target that is rarely heard.
+  const history = [...steps, { ...steps.at(-1), time: Math.max(state.frame.time, steps.at(-1).time) }];
   const span = Math.max(history.at(-1).time - history[0].time, SHORTEST);
   const xs = history.map(({ time }) => (time - history[0].time) / span);
   setRows($("#charts"), series(history), {

@@ -8,7 +8,7 @@ import { reveal } from "../canvas/camera.js";
 import { filtered } from "./filter.js";
 
 export function coordinates({ x, y, radius_95: radius }) {
-  const digits = radius < 10 ? 1 : 0;
+  const digits = radius < 1 ? 2 : radius < 20 ? 1 : 0;
   return `${fixed(x, digits)}, ${fixed(y, digits)}`;
 }
 
