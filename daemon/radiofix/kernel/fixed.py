@@ -3,6 +3,7 @@
 Particles are reweighted where they are. Once the weights have moved too far, by their KL distance,
 from those of the last rejuvenation, two chains of independent Metropolis-Hastings draw a new cloud.
 The history is the links' means, so its size does not grow, and each mean keeps its steady error.
+The cloud therefore stays as wide as those errors warrant, however many readings there are.
 """
 
 import math
@@ -10,13 +11,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.arrays import dot, fill, gather
+from radiofix.kernel.approx import LN2, clamp, log2
+from radiofix.kernel.arrays import dot, fill, gather, largest
 from radiofix.kernel.compiler import compiled, f32, f64, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.ess import effective_size, normalise, perplexity
 from radiofix.kernel.evidence import new_evidence, recent_evidence
 from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.records import (
+    CENTROID,
     EXPONENT,
     FIT,
     FLOOR,
@@ -38,7 +41,8 @@ from radiofix.kernel.records import (
 )
 from radiofix.kernel.report import report
 from radiofix.kernel.resampling import systematic
-from radiofix.kernel.seeding import scatter, seed
+from radiofix.kernel.residuals import update_residuals
+from radiofix.kernel.seeding import PROBES, scatter, seed
 from radiofix.kernel.summary import cholesky, second_moment
 from radiofix.kernel.terrain import is_walkable
 
@@ -46,6 +50,11 @@ _BASE = LAG_X  # each particle's log-likelihood at the last rejuvenation; a fixe
 _MAX_KL = 0.2
 _MAX_DISAGREEMENT = 1.1  # Gelman and Rubin's R
 _MAX_ROUNDS = 4
+_TOO_FEW = 64  # particles whose weights cannot tell how far the posterior has moved
+_SCALE_PRIOR = 4.0  # the assumed size of the sensors' errors is worth this many sensors
+_AGREEMENT = 0.2  # χ² at which the report is halfway between the cloud's mean and its peak
+_CLIMBS = 4
+_PAIRS = 64  # of probes in each climb
 # The proposal: the cloud's Gaussian with its spread inflated a little, and a lot, and the whole site.
 _NEAR, _FAR = 1.4, 4.0
 _NEAR_SHARE, _FAR_SHARE, _SITE_SHARE = 0.7, 0.15, 0.15
@@ -83,79 +92,151 @@ def advance_fixed(
         factors, _ = recent_evidence(world, track, own, evidence, now, doubt)
         if born:
             seed(world, work, track, own, cloud, now, level, doubt)
-            track.count = count
+            track.count, track.level = count, level
+            track.rest = track.rival_xx = track.rival_xy = track.rival_yy = f32(0)  # from before a reload
         else:
-            _fit(world, work, track, cloud, factors, cloud[LOG_WEIGHT])
+            _fit(world, work, track, cloud, count, factors, cloud[LOG_WEIGHT])
             for i in range(count):
                 cloud[LOG_WEIGHT, i] -= cloud[_BASE, i]
         normalise(cloud[LOG_WEIGHT], weight, count)
         track.effective = effective_size(world.model, weight, count)
         track.share = track.effective / f32(count)
-        if born or math.log(count / perplexity(weight, count)) > _MAX_KL:
+        if born or count < _TOO_FEW or math.log(count / perplexity(weight, count)) > _MAX_KL:
             track.resamplings += 1
             for _ in range(_MAX_ROUNDS):
                 _rejuvenate(world, work, track, cloud, factors)
                 if max(gelman_rubin(cloud[X], count), gelman_rubin(cloud[Y], count)) < _MAX_DISAGREEMENT:
                     break
         report(world, work, track, own, cloud, now, elapsed, born)
+        _climb(world, work, track, cloud, factors)
+        update_residuals(world, track, own)
 
 
 @internal
-def _fit(world: World, work: Work, track: Track, cloud: Floats, factors: int, fit: Floats) -> None:
-    """The log-likelihood of all readings so far."""
-    fill(cloud[LEVEL], track.count, track.prior_level)
-    fill(fit, track.count, f32(0))
-    weigh(world, work, track, cloud, track.count, factors, fit)
+def _fit(
+    world: World, work: Work, track: Track, cloud: Floats, count: int, factors: int, fit: Floats
+) -> float:
+    """The log-posterior of all readings so far. Returns the least χ² of the sensors at any particle.
+
+    The common scale of the sensors' errors is integrated out, so that the posterior is wide where
+    they contradict each other, and narrow where they agree.
+    """
+    model, exponent = world.model, cloud[EXPONENT]
+    low, high = model.exponent - f32(2) * model.exponent_sd, model.exponent + f32(2) * model.exponent_sd
+    for i in range(count):
+        exponent[i] = clamp(exponent[i], low, high)  # a new calibration rules old values out
+    fill(cloud[LEVEL], count, track.level if track.prior_level_variance > 0 else track.prior_level)
+    fill(fit, count, f32(0))
+    measured, heard = 0, 0.0
+    while measured < factors and work.evidence[measured].kind != CENTROID:
+        heard += work.evidence[measured].weight
+        measured += 1
+    weigh(world, work, track, cloud, count, measured, fit)
+    misfit = 2 * abs(largest(fit, count))
+    strength = f32(0.5 * LN2 * (_SCALE_PRIOR + heard))
+    for i in range(count):
+        fit[i] = -strength * log2(f32(1) + f32(2 / _SCALE_PRIOR) * abs(fit[i]))
+    rest = Work(work.rows, work.clouds, work.index, work.bins, work.evidence[measured:])
+    weigh(world, rest, track, cloud, count, factors - measured, fit)
+    return misfit
+
+
+@internal
+def _is_allowed(world: World, cloud: Floats, i: int) -> bool:
+    model, x, y = world.model, cloud[X, i], cloud[Y, i]
+    if abs(x) > model.half_width or abs(y) > model.half_depth:
+        return False
+    return not model.masked or is_walkable(world, x, y, cloud[FLOOR, i] if model.floors > 1 else f32(0))
 
 
 @internal
 def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: int) -> None:
     """Replace the cloud by two chains, one in each half, which start from draws of the old cloud."""
     model, count, weight, trial = world.model, track.count, work.rows[WEIGHT], work.clouds[TRIAL]
+    length = max(count, PROBES)  # a small cloud is thinned from longer chains
     mean_x, mean_y = dot(weight, cloud[X], count), dot(weight, cloud[Y], count)
     xx, xy, yy = second_moment(weight, cloud[X], cloud[Y], count, mean_x, mean_y)
-    least = (1e-3 * model.spacing) ** 2
+    least = (1e-2 * model.spacing) ** 2
     wide, slant, deep = cholesky((xx + least, xy, yy + least))
     # Floors and exponents are proposed from their priors, and so drop out of the acceptance ratio.
     width, depth = f64(model.half_width), f64(model.half_depth)
-    scatter(world, track, trial, count, (-width, -depth, width, depth), 0.0)
+    scatter(world, track, trial, length, (-width, -depth, width, depth), 0.0)
     noise_key, part_key, accept_key = next_key(track), next_key(track), next_key(track)
-    for i in range(count):
+    for i in range(length):
         part = uniform(part_key, i)
         if part >= _SITE_SHARE:
             first, second = normal_pair(noise_key, i)
             inflation = _FAR if part < _SITE_SHARE + _FAR_SHARE else _NEAR
             trial[X, i] = mean_x + inflation * wide * first
             trial[Y, i] = mean_y + inflation * (slant * first + deep * second)
-    systematic(weight, count, work.index, 2, next_key(track))
-    half = count // 2
+    index, half = work.index, length // 2
+    systematic(weight, count, index, 2, next_key(track))
     for row in (X, Y, EXPONENT, FLOOR):
         if uses_row(model, track, row):
-            trial[row, 0], trial[row, half] = cloud[row, work.index[0]], cloud[row, work.index[1]]
+            trial[row, 0], trial[row, half] = cloud[row, index[0]], cloud[row, index[1]]
     fit, standing = work.rows[FIT], 0.0
-    _fit(world, work, track, trial, factors, fit)
-    for i in range(count):
-        x, y = trial[X, i], trial[Y, i]
-        first = (x - mean_x) / wide
-        squared = first * first + ((y - mean_y - slant * first) / deep) ** 2
+    _fit(world, work, track, trial, length, factors, fit)
+    for i in range(length):
+        first = (trial[X, i] - mean_x) / wide
+        squared = first * first + ((trial[Y, i] - mean_y - slant * first) / deep) ** 2
         density = _SITE_SHARE / (4 * width * depth) + (
             _NEAR_SHARE / _NEAR**2 * math.exp(-0.5 * squared / _NEAR**2)
             + _FAR_SHARE / _FAR**2 * math.exp(-0.5 * squared / _FAR**2)
         ) / (2 * math.pi * wide * deep)
-        importance = fit[i] - math.log(density)
-        allowed = abs(x) <= width and abs(y) <= depth
-        if allowed and model.masked:
-            allowed = is_walkable(world, x, y, trial[FLOOR, i] if model.floors > 1 else f32(0))
-        if i == 0 or i == half or (allowed and math.log(uniform(accept_key, i)) < importance - standing):
-            work.index[i], standing = i, importance
+        importance = fit[i] - math.log(density) if _is_allowed(world, trial, i) else -1e30
+        start = i in (0, half)
+        if start or (importance > -1e30 and math.log(uniform(accept_key, i)) < importance - standing):
+            index[i], standing = i, importance
         else:
-            work.index[i] = work.index[i - 1]
+            index[i] = index[i - 1]
+    for i in range(count):
+        index[i] = index[(i + 1) * length // count - 1]
     for row in (X, Y, LEVEL, EXPONENT, FLOOR):
         if uses_row(model, track, row):
-            gather(trial[row], work.index, cloud[row], count)
-    gather(fit, work.index, cloud[_BASE], count)
+            gather(trial[row], index, cloud[row], count)
+    gather(fit, index, cloud[_BASE], count)
     fill(cloud[LOG_WEIGHT], count, f32(0))
     fill(weight, count, f32(1 / count))
+
+
+@internal
+def _climb(world: World, work: Work, track: Track, cloud: Floats, factors: int) -> None:
+    """Move the report from the cloud's mean towards its peak, as far as the sensors agree there.
+
+    The mean is better where sensors have steady errors, but only the peak is the truth where they have none.
+    Each climb takes the mean of ever closer probes under an ever higher power of the posterior. The
+    probes are the cloud's own shape and its mirror image, so they are the same from step to step.
+    """
+    probes, weight, count = work.clouds[TRIAL], work.rows[WEIGHT], 2 * _PAIRS
+    mean_x, mean_y, mean_exponent, mean_level = track.mean_x, track.mean_y, track.exponent, track.level
+    x, y, exponent, level, misfit = mean_x, mean_y, mean_exponent, mean_level, 0.0
+    fill(probes[FLOOR], count, f32(track.floor))
+    for climb in range(_CLIMBS):
+        reach = 0.5**climb
+        for row, centre, middle in ((X, x, mean_x), (Y, y, mean_y), (EXPONENT, exponent, mean_exponent)):
+            for i in range(_PAIRS):
+                offset = reach * (cloud[row, i * track.count // _PAIRS] - middle)
+                probes[row, i], probes[row, _PAIRS + i] = centre + offset, centre - offset
+        fit, allowed = probes[LOG_WEIGHT], False
+        misfit = _fit(world, work, track, probes, count, factors, fit)
+        for i in range(count):
+            here = _is_allowed(world, probes, i)
+            fit[i] = fit[i] * f32(3 / reach**2) if here else f32(-1e30)
+            allowed |= here
+        if not allowed:
+            break
+        normalise(fit, weight, count)
+        x, y = dot(weight, probes[X], count), dot(weight, probes[Y], count)
+        exponent, level = dot(weight, probes[EXPONENT], count), dot(weight, probes[LEVEL], count)
+    share = 1 / (1 + misfit / _AGREEMENT)
+    dx, dy = share * (x - mean_x), share * (y - mean_y)
+    track.xx += dx * dx
+    track.xy += dx * dy
+    track.yy += dy * dy
+    track.x = track.mean_x = track.lag_x = mean_x + dx
+    track.y = track.mean_y = track.lag_y = mean_y + dy
+    track.exponent += share * (exponent - mean_exponent)
+    track.level += share * (level - mean_level)
 
 
 @compiled

@@ -1,4 +1,7 @@
-"""The log-density of symmetric α-stable noise (Peters and Matsui, eds., 2015, chapter 3), as a table."""
+"""The log-density of symmetric α-stable noise, as a table.
+
+Azzaoui, Clavier, Guillin and Peters propose it for radio, in chapter 3 of Peters and Matsui (eds., 2015).
+"""
 
 import functools
 import math

@@ -4,7 +4,7 @@ Equation 12 adds or subtracts a symmetric draw, so its sign would do nothing: th
 """
 
 from radiofix.kernel.arrays import copy, fill, gather
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import f32, inlined, internal
 from radiofix.kernel.draws import normal_pair
 from radiofix.kernel.kld import bin_of, kld_size
 from radiofix.kernel.likelihood import weigh
@@ -58,8 +58,8 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
         required = min(kld_size(i + 1, model.kld_error, model.kld_quantile), model.capacity)
         sigma = f32((model.kld_sigma + model.kld_error * required / model.capacity) * model.kld_bin)
         first, second = normal_pair(key, i)
-        dx = sigma * abs(first) * (f32(1) if right[i] > here[i] else f32(-1))
-        dy = sigma * abs(second) * (f32(1) if above[i] > here[i] else f32(-1))
+        dx = sigma * abs(first) * _sign(right[i] - here[i])
+        dy = sigma * abs(second) * _sign(above[i] - here[i])
         old_x, old_y = new[X, i], new[Y, i]
         place(world, new, i, old_x + dx, old_y + dy)
         if track.window > 0:
@@ -72,6 +72,12 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
     for i in range(added):
         cloud[LOG_WEIGHT, count + i] = moved[i] - here[i]
     track.count = count + added
+
+
+@inlined
+def _sign(slope: float) -> float:
+    """0 where the likelihood is flat, or the cloud would drift to one corner."""
+    return f32(slope > 0) - f32(slope < 0)
 
 
 @internal

@@ -1,4 +1,4 @@
-"""The regularised filter of Musso, Oudjane and Le Gland, as in the review by Li et al. (2014)."""
+"""The regularised filter of Musso, Oudjane and Le Gland, as in section 3.1 of Li et al. (2014)."""
 
 import math
 
@@ -16,6 +16,6 @@ def regularize(world: World, work: Work, track: Track, cloud: Floats) -> None:
     fill(weight, count, f32(1 / count))
     spread = second_moment(weight, x, y, count, dot(weight, x, count), dot(weight, y, count))
     wide, slant, deep = cholesky(spread)
-    # Half of the best width for a Gaussian in two dimensions, as the authors advise for several modes.
+    # Half of the best width for a Gaussian in two dimensions, since a cloud may have several modes.
     width = 0.5 * math.pow(count, -1 / 6)
     jitter(world, track, cloud, width * wide, width * slant, width * deep)

@@ -5,7 +5,7 @@ from radiofix.kernel.compiler import internal
 from radiofix.kernel.moves.jitter import jitter
 from radiofix.kernel.records import SPARE, Floats, Track, Work, World, X, Y
 
-_TUNING = 0.2  # the authors' K
+_TUNING = 0.2  # K; the review leaves the size of the jitter open
 
 
 @internal

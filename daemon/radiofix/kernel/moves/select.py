@@ -41,7 +41,7 @@ def after_resampling(
         roughen(world, work, track, cloud)
     elif move == REGULARIZE:
         regularize(world, work, track, cloud)
-    elif move == MCMC:
+    elif move in (MCMC, TEMPER):  # the last bridge ends at the whole likelihood, with a move like the others
         metropolis(world, work, track, cloud, factors, elapsed, 1.0)
     if world.model.gradient:
         add_gradient_particles(world, work, track, cloud, factors)

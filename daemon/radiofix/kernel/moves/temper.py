@@ -1,4 +1,4 @@
-"""Bridging densities, as in section 2.3.3.1 of Peters and Matsui (eds., 2015).
+"""Bridging densities, as Septier and Peters give them in section 2.3.3.1 of Peters and Matsui (eds., 2015).
 
 A likelihood too sharp for the cloud is applied in parts, with a resampling and a move between them.
 """
