@@ -17,6 +17,7 @@ from radiofix.cli.options import fail
 from radiofix.cli.record import record
 from radiofix.cli.replay import replay
 from radiofix.cli.run import run
+from radiofix.cli.tune import tune
 from radiofix.config import ConfigError
 from radiofix_drivers.transports.files import RecordingError
 
@@ -35,6 +36,7 @@ app.command()(check)
 app.command()(record)
 app.command()(replay)
 app.command()(calibrate)
+app.command()(tune)
 app.command()(import_espresense)
 app.command()(decode)
 

@@ -12,10 +12,11 @@ from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SeedOption, SetOption, fail, note, write_output
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.cli.progress import progress_bar
-from radiofix.config import Config, load_config
-from radiofix.evaluation.scoring import SETTLE, Match, match, summarise
+from radiofix.cli.truth import known_truth, require_scorable
+from radiofix.config import load_config
+from radiofix.evaluation.scoring import Match, match, summarise
 from radiofix.tracking.estimate import Estimate
-from radiofix_drivers.transports.files import TruthPoint, read_recording, read_truth
+from radiofix_drivers.transports.files import read_recording
 
 
 def replay(
@@ -44,7 +45,7 @@ def replay(
     from radiofix.tracking.tracker import Tracker
 
     drops, trails = Drops(), Trails()
-    points = _known_as(site, read_truth(truth, drops)) if truth else []
+    points = known_truth(site, truth, drops) if truth else []
     tracker = Tracker(site, seed=seed, on_drop=drops)
     with progress_bar("Loading the filter, which is compiled the first time"):
         tracker.warm_up()
@@ -63,14 +64,6 @@ def replay(
         save_plot(draw_tracks(site, trails, matches, readings.name), plot)
 
 
-def _known_as(config: Config, points: list[TruthPoint]) -> list[TruthPoint]:
-    """Spell the truth's ids as estimates do."""
-    from radiofix.tracking.identity import Identities
-
-    identities = Identities(config)
-    return [point._replace(target=identities.target(point.target) or point.target) for point in points]
-
-
 def _written(steps: Iterable[list[Estimate]]) -> Iterator[Estimate]:
     encoder = msgspec.json.Encoder()
     for estimates in steps:
@@ -79,10 +72,7 @@ def _written(steps: Iterable[list[Estimate]]) -> Iterator[Estimate]:
 
 
 def _report(truth: Path, matches: list[Match]) -> None:
-    if not matches:
-        fail(f"{truth}: nothing to score, since its first {SETTLE:g} s are left out")
-    if not any(pair.estimate for pair in matches):
-        fail(f"{truth}: no point has an estimate; its targets and times must be those of the recording")
+    require_scorable(truth, matches)
     by_target: dict[str, list[Match]] = {}
     for pair in matches:
         by_target.setdefault(pair.truth.target, []).append(pair)
