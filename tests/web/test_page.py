@@ -3,14 +3,16 @@
 import json
 import math
 import re
+import subprocess
 import tomllib
 
+import numpy as np
 import pytest
 from PIL import Image
 
 from support.broker import Client, free_port, wait_until
 from support.browser import MapPage, chromium
-from support.daemon import HALVES, Daemon, feed_until, room, sighting
+from support.daemon import HALVES, RADIOFIX, Daemon, feed_until, room, sighting
 
 HTML = '<img src=x onerror="alert(1)">&amp;'
 PLACES = {"cart": (3, 4), HTML: (7, 2), "__proto__": (7, 6)}
@@ -214,3 +216,27 @@ def test_each_floor_has_its_own_pictures_and_a_thousand_targets_stay_usable(brow
         page.locator(".target").click()
         view.wait_text("#links", "dBm")
         view.wait_text("#floors [aria-pressed=true]", estimates(daemon)["t987"]["floor"])
+
+
+def test_the_demo_prints_the_address_of_a_map_that_shows_the_truth(browser):
+    ports = ["--set", "http.listen=127.0.0.1:0", "--set", "mqtt.listen=127.0.0.1:0"]
+    with subprocess.Popen([RADIOFIX, "demo", *ports], stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            url = next(line.split()[-1] for line in demo.stdout if "Live map" in line)
+            with MapPage(browser, url) as view:
+                view.wait_text("#hint", "true position")
+                view.page.locator(".target").first.click()
+                view.wait_text("#facts", re.compile(r"True error\s+[\d.]+ m"))
+        finally:
+            demo.kill()
+
+
+def test_the_ellipse_holds_95_percent_of_the_estimates_gaussian(browser, daemon):
+    cov = [[4.0, -1.5], [-1.5, 1.0]]
+    with MapPage(browser, daemon.url) as view:
+        script = "async (cov) => (await import('./static/app/tracks.js')).ellipse95(cov)"
+        ellipse = view.page.evaluate(script, cov)
+    points = np.random.default_rng(0).multivariate_normal([0, 0], cov, 50_000) @ [1, 1j]
+    turned = points * np.exp(-1j * ellipse["angle"])
+    inside = np.hypot(turned.real / ellipse["long"], turned.imag / ellipse["short"]) < 1
+    assert inside.mean() == pytest.approx(0.95, abs=0.004)

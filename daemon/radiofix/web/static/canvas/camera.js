@@ -44,7 +44,7 @@ function wholeSite() {
     return [Math.min(low[axis], ...near), Math.max(high[axis], ...near)];
   });
   const side = camera.width < 600 ? 30 : 56;
-  const [above, below] = [floors.length > 1 ? 64 : side, state.showCoverage ? 132 : 64];
+  const [above, below] = [floors.length > 1 ? 64 : side, state.showCoverage ? 132 : camera.width < 600 ? 64 : 76];
   const scale = Math.min(
     Math.max(camera.width - 2 * side, 40) / (right - left),
     Math.max(camera.height - above - below, 40) / (top - bottom),
