@@ -1,6 +1,7 @@
 from radiofix.config.service import Limits
 from radiofix.service.drops import Drops
-from radiofix.service.intake import MAX_UNOPENED_BYTES, Intake, Parcel
+from radiofix.service.intake import MAX_UNOPENED_BYTES, Batch, Intake, Parcel
+from radiofix.service.turns import GROUPS, Turns
 from radiofix_drivers import Reading
 
 
@@ -39,16 +40,32 @@ def test_input_that_will_be_shed_is_not_decoded_or_kept():
 
 
 def test_two_slow_steps_shrink_the_next_and_a_quick_one_restores_it():
-    intake = Intake(Limits(queue=8000), Drops())
+    intake = Intake(Limits(queue=9000), Drops())
 
     def taken():
         intake.deliver(numbered(0, 8000))
         return len(intake.take().readings)
 
     intake.pace(10, duration=5.0, allowed=0.4)  # a stall that the load did not cause
+    intake.pace(10, duration=5.0, allowed=0.4)
+    assert taken() == 8000
+    intake.pace(8000, duration=0.3, allowed=0.4)
     intake.pace(8000, duration=1.6, allowed=0.4)
     assert taken() == 8000
     intake.pace(8000, duration=1.6, allowed=0.4)
     assert taken() == 2000
     intake.pace(2000, duration=0.1, allowed=0.4)
     assert taken() == 8000
+
+
+def test_groups_take_turns_and_each_target_keeps_its_turn():
+    turns = Turns()
+    steps = [numbers(turns.take(Batch(numbered(0, 400), [0.0] * 400, 0.0), 1)) for _ in range(2 * GROUPS)]
+    assert [set(step) for step in steps[:GROUPS]] == [set(step) for step in steps[GROUPS:]]
+    assert sorted(number for step in steps[GROUPS:] for number in step) == sorted(list(range(400)) * GROUPS)
+    assert min(map(len, steps)) > 40
+
+    held = len(turns)
+    rest = turns.take(Batch([], [], 100.0), GROUPS)
+    assert [reading.time for reading in rest.readings] == [100.0] * held
+    assert sum(map(len, steps)) + held == 2 * GROUPS * 400

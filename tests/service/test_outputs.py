@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import msgpack
 import pytest
 
+from radiofix import Estimate
 from radiofix.service.metrics import METRICS
 from support import needs
 from support.broker import Client, Mosquitto, retained, wait_until
@@ -206,3 +207,11 @@ def test_every_metric_is_served_documented_and_passes_promtool(site):
         check, input=daemon.get("/metrics")[1], capture_output=True, text=True, check=False
     )
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_manual_lists_every_field_of_an_estimate():
+    section = (needs.ROOT / "docs" / "topics.md").read_text().split("## ")[1]
+    fields = [
+        name for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE) for name in cell.split(", ")
+    ]
+    assert [name.strip("`") for name in fields] == list(Estimate.__struct_fields__)

@@ -26,11 +26,7 @@ class Connection:
     _logged: list[float] = field(default_factory=list)
 
     def __str__(self) -> str:
-        return (
-            self.detail
-            if self.name in self.detail.replace(": ", " ").split()
-            else f"{self.name}: {self.detail}"
-        )
+        return f"{self.name}: {self.detail}"
 
     def report(self, up: bool, detail: str) -> None:
         self.losses += self.up and not up

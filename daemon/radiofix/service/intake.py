@@ -1,7 +1,6 @@
 """The queue between the inputs and the tracker. Under overload it sheds the oldest readings."""
 
 import asyncio
-import math
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -44,8 +43,7 @@ class Intake:
         self._arrivals: list[float] = []
         self._unopened: deque[tuple[float, Parcel]] = deque()
         self._unopened_items = self._unopened_bytes = 0
-        self._overloaded = False
-        self._rate = math.inf  # readings a second, in the last large step
+        self._overloaded = self._slow = False
 
     def __len__(self) -> int:
         return len(self._readings) + self._unopened_items
@@ -94,12 +92,14 @@ class Intake:
 
     def pace(self, readings: int, duration: float, allowed: float) -> None:
         """A step over this many readings took `duration`. Size the next to take at most `allowed`."""
-        if readings < _SMALLEST_BUDGET:  # too few to say what a reading costs
-            wanted = 1.25 * self._budget
-        else:
-            # One slow step may be a hiccup of the machine; two in a row are the load.
-            previous, self._rate = self._rate, readings / duration
-            wanted = max(previous, self._rate) * allowed
+        wanted, was_slow, self._slow = 1.25 * self._budget, self._slow, duration > allowed
+        if readings >= _SMALLEST_BUDGET:  # fewer say nothing of what a reading costs
+            fitting = readings * allowed / duration
+            if not self._slow:
+                # Much of a step's cost is per target, so a larger step does better than in proportion.
+                wanted = min(max(wanted, fitting), 4 * fitting)
+            elif was_slow or self._overloaded:  # one slow step alone may be a hiccup of the machine
+                wanted = fitting
         self._budget = int(min(max(wanted, _SMALLEST_BUDGET), self._limit))
 
     def _open_newest(self) -> None:

@@ -106,7 +106,7 @@ class Metrics:
             "reloads_total": dict(parts.reloads),
             "clock_steps_total": clock.steps,
             "dropped_readings_total": parts.drops.counts(),
-            "queued_readings": len(parts.intake),
+            "queued_readings": parts.stepper.queued,
             "last_step_timestamp_seconds": 0 if completed is None else clock.at(completed),
             "calibrations_total": parts.engine.calibrations,
             "estimates_total": parts.publisher.estimates_sent,

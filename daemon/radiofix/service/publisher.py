@@ -133,6 +133,7 @@ class Publisher:
             if mqtt.min_move:
                 present = [estimate for estimate in present if self._is_news(estimate)]
             self._send((topics.position_topic(prefix, e.target), encode(e), False) for e in present)
+        self._health.recover("consumer")
         self._ask_consumers(lambda consumer: consumer.estimates(estimates))
         self.estimates_sent += len(estimates)
 

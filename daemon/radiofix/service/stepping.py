@@ -13,33 +13,14 @@ from radiofix.service.engine import Engine
 from radiofix.service.intake import Intake
 from radiofix.service.presence import follow
 from radiofix.service.publisher import Publisher
+from radiofix.service.turns import GROUPS, MANY_TARGETS, Turns
 from radiofix.tracking.estimate import Estimate
 
 LONGEST_STEP = 0.6  # seconds; readings are shed rather than let a step take longer than this or the interval
 STALLED_AFTER = 10.0
 _IDLE_STEP = 1.0
 _LATENCY_SAMPLES = 32
-_BUCKETS = (
-    0.001,
-    0.0025,
-    0.005,
-    0.01,
-    0.025,
-    0.05,
-    0.1,
-    0.15,
-    0.2,
-    0.25,
-    0.3,
-    0.35,
-    0.5,
-    1,
-    2,
-    5,
-    10,
-    30,
-    60,
-)
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.35, 0.5, 1, 2, 5, 10, 30, 60)
 
 
 class Stepper:
@@ -57,6 +38,7 @@ class Stepper:
         self.duration = _histogram("step_duration_seconds", "Time taken by a step that had work to do.")
         self.latency = _histogram("latency_seconds", "From a reading's arrival to the end of publishing.")
         self._intake, self._engine, self._latest, self._publisher = intake, engine, latest, publisher
+        self._turns = Turns()
         self._watchdog = systemd.watchdog_period()
         self._fed = -math.inf
         self._pause = min(_IDLE_STEP, (self._watchdog or math.inf) / 4)
@@ -65,36 +47,46 @@ class Stepper:
         silence = 0.0 if self.completed is None else elapsed() - self.completed
         return silence if silence > STALLED_AFTER else None
 
+    @property
+    def queued(self) -> int:
+        return len(self._intake) + len(self._turns)
+
     async def run(self) -> NoReturn:
         tick, next_due = elapsed(), 0.0
         while True:
-            await self._wait_for_work(next_due)
-            if (wait := self._until(tick)) > self._pause:
-                # A long interval must not starve the watchdog; an answer shows that the thread is alive.
-                await asyncio.sleep(self._pause)
-                await self._engine.call(lambda _: None)
-                self._complete()
-                continue
-            await asyncio.sleep(wait)
-            began = elapsed()
-            next_due = await self._step()
-            # Keep to a steady beat, but never hurry to make up for steps that were missed.
-            tick = (tick if began - tick < self.interval else began) + self.interval
+            share = GROUPS if len(self._latest) > MANY_TARGETS else 1
+            beat = self.interval / share
+            if await self._woken_by_reading(next_due):
+                # Stepping at once would part this reading from the other sensors' of the same packet.
+                tick += math.ceil((elapsed() - tick) / beat) * beat
+            await self._sleep(min(tick - elapsed(), beat))
+            # Beats that were missed are merged into this one.
+            beats = max(int((elapsed() - tick) / beat), 0) + 1
+            tick = min(tick + beats * beat, elapsed() + beat)
+            next_due = await self._step(beats * GROUPS // share)
 
-    def _until(self, tick: float) -> float:
-        return min(max(tick - elapsed(), 0.0), self.interval)
-
-    async def _wait_for_work(self, next_due: float) -> None:
-        """An idle daemon wakes once a second, whatever the interval."""
+    async def _woken_by_reading(self, next_due: float) -> bool:
+        """Wait while there is nothing to do: an idle daemon steps once a second, whatever the interval."""
         quiet = min(next_due - self._intake.clock.now(), self._pause)
-        if quiet > 0 and not self._intake.arrived.is_set():
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(quiet):
-                    await self._intake.arrived.wait()
+        if quiet <= 0 or self._intake.arrived.is_set() or self._turns:
+            return False
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(quiet):
+                await self._intake.arrived.wait()
+        return self._intake.arrived.is_set()
 
-    async def _step(self) -> float:
+    async def _sleep(self, seconds: float) -> None:
+        end = elapsed() + seconds
+        while end - elapsed() > self._pause:
+            # A long interval must not starve the watchdog; an answer shows that the thread is alive.
+            await asyncio.sleep(self._pause)
+            await self._engine.call(lambda _: None)
+            self._complete()
+        await asyncio.sleep(end - elapsed())
+
+    async def _step(self, turns: int) -> float:
         began = elapsed()
-        batch = self._intake.take()
+        batch = self._turns.take(self._intake.take(), turns)
         estimates, next_due = await self._engine.step(self._intake.clock.now(), batch)
         if estimates:
             self._publisher.publish(estimates, follow(self._latest, estimates))
