@@ -8,8 +8,8 @@ from typing import Literal
 import msgspec
 
 from radiofix.config.problems import dotted, nearest, quoted
+from radiofix.config.rules import is_pattern
 from radiofix.site.layout import Layout
-from radiofix.tracking.identity import is_pattern
 from radiofix.tracking.roster import DEFAULT_TIMEOUT
 from radiofix.tracking.views import SensorStatus, Stranger
 from radiofix_drivers.ids import canonical_id

@@ -61,6 +61,7 @@ export function showDetail() {
   });
   $("#charts").hidden = !detail;
   $("#evidence").hidden = !detail?.links.length;
+  $("#dashes").hidden = state.site.floors.length < 2;
   if (!detail) return;
   showCharts(history);
   setRows($("#links"), detail.links, { key: ({ sensor }) => sensor, create: createLink, update: fillLink });
