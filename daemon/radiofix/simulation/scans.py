@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from radiofix.config.section import Bounds
 from radiofix.simulation.walks import Floats, Walk, route
 from radiofix.simulation.world import START, Simulation, Tag
 from radiofix_drivers import Reading
+
+_PLACES = {
+    "sides": {"west": (0, 0.5), "south": (0.5, 0), "east": (1, 0.5), "north": (0.5, 1)},
+    "corners": {"sw": (0, 0), "se": (1, 0), "ne": (1, 1), "nw": (0, 1)},
+}
 
 
 @dataclass(frozen=True)
@@ -96,3 +102,16 @@ def passers_by(
             tags[f"walker-{len(tags) + 1}"] = Tag(walk, appears=time, leaves=float(times[-1]))
             time = float(times[-1]) + rng.exponential(pause)
     return tags
+
+
+def scanned_site(size: float, places: str = "sides", field_of_view: float = 180.0) -> dict[str, Any]:
+    """Tables for `load_config`: a square with a sensor in the middle of its "sides", or at its "corners"."""
+    sensors = {}
+    for name, (x, y) in _PLACES[places].items():
+        heading = round(math.degrees(math.atan2(0.5 - y, 0.5 - x)))
+        sensors[name] = {"position": [size * x, size * y], "heading": heading, "field_of_view": field_of_view}
+    return {
+        "site": {"bounds": [[0.0, 0.0], [size, size]]},
+        "sensors": sensors,
+        "anonymous": {"enabled": True, "clutter_per_scan": Scanning.clutter},
+    }

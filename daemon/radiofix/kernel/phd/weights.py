@@ -20,8 +20,8 @@ from radiofix.kernel.phd.records import (
 )
 from radiofix.kernel.records import VX, VY, Floats, Records, Sensor, X, Y
 
-TAIL = 5.0  # degrees of freedom of the Student-t noise; its density then needs only a division
-_PEAK = 8 / (3 * math.pi * math.sqrt(TAIL))
+TAIL = 11.0  # degrees of freedom of the Student-t noise, which make its density a sixth power
+_PEAK = math.gamma((TAIL + 1) / 2) / (math.gamma(TAIL / 2) * math.sqrt(TAIL * math.pi))
 
 
 @inlined
@@ -97,5 +97,6 @@ def weigh_branch(sensor: Sensor, bearings: Records, path: Path, column: int, scr
     for i in range(count):
         base = f32(1) + narrow * miss[i]
         miss[i] = base
-        share[i] = seen[i] * peak / (base * base * base)
+        cube = max(f32(1) / (base * base * base), f32(1e-6))  # clear of denormal numbers, which are slow
+        share[i] = seen[i] * peak * cube * cube
     return total(share, count)

@@ -18,7 +18,7 @@ from radiofix.tracking.anonymous.sensing import CELLS, Sensing
 from radiofix.tracking.bank import new_work
 from radiofix.tracking.scene import Scene
 
-TRACK_PARTICLES = 1024
+TRACK_PARTICLES = 4096
 PATH_PARTICLES = 256
 LIFETIME = 200.0  # mean seconds for which a target stays
 _BIRTH_RATE = 0.01  # targets a second, over the whole site
@@ -87,7 +87,7 @@ class Paths:
     def move(self, seconds: float) -> None:
         predict_paths(*self._scene.arrays, *self.work, self._movers, self.cloud, self.particles, seconds)
 
-    def update(self, scan: SensorScan) -> None:
+    def update(self, scan: SensorScan, period: float) -> None:
         """Continue every path by every bearing and by none, and keep the strongest."""
         scene, sensing, cloud, scratch = self._scene, self._sensing, self.cloud, self._scratch
         scans, bearings, sectors = sensing.records(scan)
@@ -104,8 +104,9 @@ class Paths:
         if not scan.resumed:
             self._undetected[scene.layout.floor[scan.sensor]] *= self._missed(scan.sensor)
         sensing.learn_clutter(scan, sectors, bearings["clutter"] / totals[1:])
-        hits = branches["mass"] * (branches["column"] != MISSED)
-        sensing.learn_spread(scan.sensor, float(hits.sum()), float(hits @ branches["misfit"]))
+        # Only tracks teach the spread, or a night of nothing but clutter would.
+        hits = branches["mass"] * (branches["column"] != MISSED) * (parents["label"][branches["parent"]] > 0)
+        sensing.learn_spread(scan.sensor, float(hits.sum()), float(hits @ branches["misfit"]), period)
 
     def _births(self, scan: SensorScan, bearings: int) -> Records:
         layout = self._scene.layout

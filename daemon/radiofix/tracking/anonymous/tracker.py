@@ -35,13 +35,13 @@ _NO_LINKS = np.zeros(0, dtype_of(records.Link))
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
     "person": {
-        "speed": 0.9,
-        "acceleration": 0.08,
-        "agility": 0.1,
-        "turn_rate": 0.05,
+        "speed": 1.7,
+        "acceleration": 0.05,
+        "agility": 0.03,
+        "turn_rate": 0.06,
         "start_rate": 0.05,
-        "stop_rate": 0.03,
-        "creep": 0.03,
+        "stop_rate": 0.015,
+        "creep": 0.2,
     },
     "vehicle": {
         "speed": 8.0,
@@ -104,7 +104,7 @@ class AnonymousTracker:
             idle = Paths(self._scene, Sensing(self._scene, self._calibration), self._movers.copy())
             idle.time = 0.0
             idle.move(0.0)
-            idle.update(SensorScan(0, "", 0.0))
+            idle.update(SensorScan(0, "", 0.0), 0.0)
             self._summarise(idle.tracks, np.zeros(0, _TRACK), 0.0)
 
     def step(self, now: float, readings: list[tuple[int, Reading]]) -> list[Estimate]:
@@ -112,14 +112,14 @@ class AnonymousTracker:
         if not readings and now < self.next_due:
             return []
         paths, scans = self._paths, self._scanner.gather(readings, self._sensing.spread)
-        period = max(self._scanner.period, 1.0)
+        period = self._scanner.period
         for scan in scans:
             if (lag := paths.time - scan.time) > max(_MAX_LAG, period):
                 self._scanner.refuse(scan, "late", f"came after one that is {lag:.0f} s newer")
                 continue
             self._expire(scan.time)
-            paths.predict(scan.time, LIFETIME * period)
-            paths.update(scan)
+            paths.predict(scan.time, LIFETIME * max(period, 1.0))
+            paths.update(scan, period)
         self._expire(now)
         tracks = paths.tracks
         alive = tracks["label"].tolist()
@@ -167,6 +167,8 @@ class AnonymousTracker:
         for axis, limit in (("x", "half_width"), ("y", "half_depth")):
             edge = self._scene.models[limit]
             tracks[axis] = (tracks[axis] + (now - self._paths.time) * tracks[f"v{axis}"]).clip(-edge, edge)
+        for name, steady in zip(("xx", "xy", "yy"), self._sensing.steady_covariance(tracks), strict=True):
+            tracks[name] += steady
         estimates = estimates_of(self._scene, tracks, [each.target for each in shown], {}, now)
         for each, estimate, mass in zip(shown, estimates, paths["mass"].tolist(), strict=True):
             estimate.existence, each.last = round(mass, 3), estimate
