@@ -1,0 +1,1 @@
+"""Measurements, each run from the top of the checkout as `python -m benchmarks.<name>`."""

@@ -1,0 +1,1 @@
+"""The kernel against other particle filters, on one workload."""

@@ -1,0 +1,94 @@
+"""The workload through the same call that the Tracker makes, for many targets at once."""
+
+import json
+import math
+import sys
+import time
+
+import numpy as np
+
+from benchmarks.kernel import workload as w
+from radiofix import load_config
+from radiofix.config.targets import Target
+from radiofix.kernel import records
+from radiofix.site.fit import in_force
+from radiofix.tracking.bank import Bank
+from radiofix.tracking.scene import build_scene
+
+# What makes the kernel a textbook filter: each reading counts in full, and nothing is held or recovered.
+TEXTBOOK = {
+    "rss_time": 0,
+    "bearing_time": 0,
+    "rss_scale": 1,
+    "bearing_scale": 1,
+    "flatness": 0,
+    "centroid_pull": 0,
+    "jump_rate": 0,
+    "rss_bias": 0,
+    "hold_time": 0,
+    "cloud_scale": 1,
+    "health_rss": 1e6,
+    "health_bearing": 1e6,
+}
+CONSTANT_VELOCITY = {"agility": 0, "turn_rate": 0, "start_rate": 0, "stop_rate": 0}
+
+
+def _bank(particles, targets, threads, full):
+    known = {
+        "gain": 0,
+        "rssi_noise": w.RSS_NOISE,
+        "heading_offset": 0,
+        "bearing_spread": math.degrees(w.BEARING_NOISE),
+    }
+    tables = {
+        "site": {"bounds": [[0, 0], [w.SIZE, w.SIZE]], "target_height": 0}
+        | ({} if full else {"exponent": w.EXPONENT}),
+        "sensors": {
+            f"s{number}": {"position": [x, y, w.RISE]} | ({} if full else known)
+            for number, (x, y) in enumerate(w.SENSORS.tolist())
+        },
+        "filter": {"particles": particles, "threads": threads, "resampling": "emim"}
+        | ({} if full else {"noise": "gaussian", "alpha": 0, "threshold": w.THRESHOLD}),
+    }
+    config = load_config(tables)
+    bank = Bank(build_scene(config, in_force(config, None)), targets, seed=0)
+    for slot in range(targets):
+        bank.open(slot, str(slot), Target() if full else Target(power=w.POWER))
+        cloud = bank.clouds[slot, :, :particles]
+        cloud[:4] = w.first_cloud(particles, slot) - [[w.SIZE / 2], [w.SIZE / 2], [0], [0]]
+        cloud[records.LEVEL], cloud[records.EXPONENT] = bank.tracks["prior_level"][slot], w.EXPONENT
+        cloud[records.LOG_WEIGHT] = 0
+    bank.tracks["count"], bank.tracks["level_variance"] = particles, bank.tracks["prior_level_variance"]
+    if not full:
+        for name, value in TEXTBOOK.items():
+            bank.scene.models[name] = value
+        for name, value in (CONSTANT_VELOCITY | {"acceleration": w.ACCELERATION}).items():
+            bank.tracks[name] = value
+    return bank
+
+
+def measure(particles, bearings, *, full=False, threads=1, targets=None, repeats=7):
+    """Seconds for each particle and step, and the first target's means.
+
+    `full` is the default model with a fixed particle count, on a site that is not calibrated.
+    """
+    targets = targets or max(32_000 // particles, 1)
+    samples = np.zeros((w.STEPS, targets, len(w.SENSORS)), records.dtype_of(records.Sample))
+    samples["time"] = (np.arange(1, w.STEPS + 1) * w.INTERVAL)[:, None, None]
+    samples["slot"], samples["sensor"] = np.arange(targets)[:, None], np.arange(len(w.SENSORS))
+    kind = "azimuth" if bearings else "rssi"
+    samples[f"has_{kind}"], samples[kind] = True, w.readings(bearings)[:, None]
+    due, means, best = np.arange(targets, dtype=np.uint32), np.empty((w.STEPS, 2)), math.inf
+    for _ in range(repeats + 1):
+        bank = _bank(particles, targets, threads, full)
+        x, y = bank.tracks["x"], bank.tracks["y"]
+        start = time.perf_counter()
+        for step, batch in enumerate(samples.reshape(w.STEPS, -1)):
+            bank.advance(batch, due, (step + 1) * w.INTERVAL)
+            means[step] = x[0], y[0]
+        best = min(best, time.perf_counter() - start)
+    return best / w.STEPS / targets / particles, (means + w.SIZE / 2).tolist()
+
+
+if __name__ == "__main__":
+    print(json.dumps([measure(*case) for case in json.loads(sys.argv[1])]))

@@ -1,0 +1,41 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import radiofix.kernel
+
+HEADER = "from radiofix.kernel.compiler import compiled\n"
+OUTER = HEADER + "from radiofix.kernel.inner import inner\n@compiled\ndef outer():\n    return inner()\n"
+PROGRAM = "from radiofix.kernel.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def kernel(tmp_path):
+    folder = tmp_path / "radiofix" / "kernel"
+    folder.mkdir(parents=True)
+    (folder.parent / "__init__.py").touch()
+    shutil.copy(Path(radiofix.kernel.__file__).with_name("compiler.py"), folder)
+    (folder / "outer.py").write_text(OUTER)
+    return folder
+
+
+def answer_and_cache_hits(kernel, value):
+    (kernel / "inner.py").write_text(f"{HEADER}@compiled\ndef inner():\n    return {value}\n")
+    root = kernel.parents[1]
+    environment = {"NUMBA_CACHE_DIR": str(root / "cache")}
+    return subprocess.check_output(
+        [sys.executable, "-Bc", PROGRAM], cwd=root, env=environment, text=True
+    ).split()
+
+
+def test_the_cache_serves_until_a_called_file_changes_or_it_is_damaged(kernel):
+    assert answer_and_cache_hits(kernel, 1) == ["1", "0"]
+    assert answer_and_cache_hits(kernel, 1) == ["1", "1"]
+    assert answer_and_cache_hits(kernel, 2) == ["2", "0"]
+    for file in (kernel.parents[1] / "cache").rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:20])
+    assert answer_and_cache_hits(kernel, 2) == ["2", "0"]
+    assert answer_and_cache_hits(kernel, 2) == ["2", "1"]

@@ -1,0 +1,123 @@
+"""Seeded simulations that do not share the filter's model, and the real recordings."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from support.needs import recordings
+from support.tracking import matches, pooled, track
+
+from benchmarks import accuracy
+from radiofix import Reading, Tracker, load_config
+from radiofix.simulation import LORA, START, Lie, Radio, Simulation, grid_site, route, still, wander
+from radiofix.tracking.playback import play
+
+CONFIG = load_config(grid_site(20, 12, sensors=6))
+RSS, BEARINGS = Radio(), Radio(bearings=True, rssi=False)
+
+
+def walker(config, **manner):
+    return lambda seed: {"a": wander(config.site.bounds, seed=seed, **manner)}
+
+
+@pytest.mark.parametrize(
+    ("radio", "lie"), [(RSS, Lie(rssi=15)), (RSS, Lie(rssi=-15)), (BEARINGS, Lie(azimuth=40))], ids=str
+)
+def test_one_lying_sensor_of_six_costs_little(radio, lie):
+    honest, lying = [], []
+    for seed in range(6):
+        liar = dataclasses.replace(radio, lies={f"s{seed}": lie})
+        for found, kind in ((honest, radio), (lying, liar)):
+            found += [each.error for each in matches(CONFIG, walker(CONFIG)(seed), kind, 150, seed)]
+    assert np.median(lying) < 1.3 * np.median(honest)
+
+
+@pytest.mark.parametrize("radio", [RSS, BEARINGS], ids=["rss", "bearings"])
+def test_a_sensor_that_goes_wrong_shows_in_its_weight_and_residual(radio):
+    radio = dataclasses.replace(radio, gain_spread=1, lies={"s1": Lie(rssi=-18, azimuth=40, start=60)})
+    tracker = Tracker(CONFIG)
+    tags = {f"t{seed}": wander(CONFIG.site.bounds, seed=seed) for seed in range(3)}
+    for _ in play(tracker, Simulation(CONFIG, tags, radio, seed=1).readings(240)):
+        pass
+    others = tracker.sensor_status()
+    liar = others.pop(1)
+    assert liar.weight < 0.3 < 0.7 < min(status.weight for status in others)
+    assert liar.rssi_residual < -11 if radio.rssi else liar.bearing_residual > 28
+
+
+@pytest.mark.parametrize("radio", [RSS, BEARINGS], ids=["rss", "bearings"])
+def test_a_target_that_jumps_across_the_site_is_found_within_five_seconds(radio):
+    for seed in range(6):
+        found = matches(CONFIG, {"a": route((40, 2, 2), (40, 18, 10))}, radio, 50, seed)
+        assert all(each.error < 5 for each in found if each.truth.time >= START + 45)
+
+
+def test_a_three_metre_room():
+    config = load_config(grid_site(3, 3, sensors=4))
+    score = pooled(config, walker(config, speed=0.5), RSS, 90, range(6))
+    assert score.median < 0.9  # always answering with the middle scores 1.1
+    assert score.inside_95 > 0.88
+
+
+def test_a_five_kilometre_lora_site():
+    config = load_config(grid_site(5000, 5000, sensors=8), ["filter.motion=vehicle"])
+    score = pooled(config, walker(config, speed=10, pause=120), LORA, 2400, range(6))
+    assert score.median < 700
+    assert score.inside_95 > 0.88
+
+
+def test_a_tag_heard_every_30_to_90_seconds_keeps_a_sensible_track():
+    score = pooled(CONFIG, walker(CONFIG, pause=300), Radio(interval=60, jitter=0.5), 3000, range(4))
+    assert score.median < 3.5
+    assert score.inside_95 > 0.85
+
+
+@pytest.mark.parametrize("sensors", [1, 2, 3])
+def test_the_ellipse_is_honest_with_few_sensors(sensors):
+    config = load_config(grid_site(12, 8, sensors=sensors))
+
+    def tags(seed):
+        return walker(config)(seed) | {"b": still(*np.random.default_rng(seed).uniform([0, 0], [12, 8]))}
+
+    assert pooled(config, tags, RSS, 90, range(8)).inside_95 > 0.88
+
+
+@pytest.mark.parametrize("radio", [RSS, BEARINGS], ids=["rss", "bearings"])
+def test_the_dot_rests_when_the_tag_does(radio):
+    for seed in range(3):
+        estimates = track(CONFIG, Simulation(CONFIG, {"a": still(7, 4)}, radio, seed=seed).readings(330))
+        points = np.array([(each.x, each.y) for each in estimates if each.time > START + 30])
+        assert np.hypot(*np.diff(points, axis=0).T).sum() / 5 < 3  # metres a minute
+
+
+def test_of_two_mirror_images_one_is_reported_and_both_are_allowed_for():
+    arrays = {
+        f"s{x}": {"position": [x, 0], "heading": 90, "linear": True, "bearing_spread": 3} for x in (-5, 5)
+    }
+    config = load_config({"site": {"bounds": [[-10, -10], [10, 10]]}, "sensors": arrays})
+    for seed in range(4):
+        tracker = Tracker(config, seed=seed)
+        for step in range(400):
+            [e] = tracker.step(
+                START + step / 2, [Reading("s-5", "a", azimuth=-45), Reading("s5", "a", azimuth=45)]
+            )
+            assert math.dist((e.x, abs(e.y)), (0, 5)) < 1.5
+            assert step % 100 < 99 or 10**2 / e.cov[1][1] < 5.991
+
+
+@pytest.mark.parametrize("row", accuracy.ROWS, ids=lambda row: row.label)
+def test_the_real_recordings_meet_their_targets(row, tmp_path):
+    targets = {
+        "office, cold start": (2.8, 5.8),
+        "office, self-calibrated": (1.6, 3.3),
+        "office, survey": (1.25, 2.7),
+        "office, survey and mask": (1.05, 2.2),
+        "hall, cold start": (0.8, 1.6),
+        "hall, cold start, bearings only": (0.9, 1.7),
+        "hall, self-calibrated": (0.8, 1.6),
+    }
+    score = accuracy.mean_score(accuracy.run_row(recordings(), row, tmp_path, seeds=3))
+    assert score.median <= targets[row.label][0]
+    assert score.p90 <= targets[row.label][1]
+    assert 0.88 <= score.inside_95 <= 0.99
