@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from radiofix.config.section import NonNegative, Positive, Probability, Section
+from radiofix.config.section import Probability, Section
 from radiofix.config.targets import Motion
 
 ParticleCount = Annotated[int, Meta(ge=2, le=100_000)]
@@ -22,11 +22,11 @@ class Filter(Section, frozen=True):
     particles: ParticleCount = 2000
     min_particles: ParticleCount = 400
     """In the KLD modes; never more than `particles`."""
-    kld_error: Positive = 0.1
+    kld_error: Annotated[float, Meta(ge=1e-4, le=100)] = 0.1
     kld_delta: Probability = 0.01
-    kld_bin: Positive | None = None
+    kld_bin: Annotated[float, Meta(ge=1e-3, le=1e6)] | None = None
     """Metres. A share of the spacing of the sensors unless set."""
-    kld_sigma: NonNegative = 0.1
+    kld_sigma: Annotated[float, Meta(ge=0, le=100)] = 0.1
     """The lower bound of `kld-gradient`'s shift, in bins."""
     move: Literal["none", "roughen", "regularize", "mcmc", "temper"] = "none"
     noise: Literal["gaussian", "student", "stable"] = "student"

@@ -22,7 +22,6 @@ from radiofix.kernel.records import (
     World,
 )
 
-_READINGS_PER_WINDOW = 10.0
 _FIXED_MEMORY = 86400.0
 _MIN_SPREAD = math.radians(1.0)
 _NEGLIGIBLE = 0.02
@@ -33,8 +32,9 @@ def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, fl
     """The steady and the fast variance of one reading."""
     if link.kind == RSS:
         variance = f64(model.rss_scale * sensor.rss_noise) ** 2
-        fast = (1.0 - model.rss_steady) * variance / (_READINGS_PER_WINDOW if link.window > 0 else 1.0)
-        return model.rss_steady * variance + f64(sensor.gain_sd) ** 2, fast
+        if link.window > 0:  # the sensor has averaged the fast part away
+            return model.window_steady * variance + f64(sensor.gain_sd) ** 2, 0.0
+        return model.rss_steady * variance + f64(sensor.gain_sd) ** 2, (1.0 - model.rss_steady) * variance
     variance = f64(model.bearing_scale * sensor.bearing_spread) ** 2
     if link.kind == ELEVATION:
         variance *= model.elevation_ratio**2
@@ -95,7 +95,9 @@ def new_evidence(world: World, track: Track, links: Records, evidence: Records, 
             world, link, link.new_a / count, link.new_b / count, count, evidence[factors]
         )
         digest(link, _FIXED_MEMORY if track.fixed else model.memory)
-        lasts = max(model.rss_time, link.window) if link.kind == RSS else model.bearing_time
+        lasts = (
+            max(model.rss_time, model.window_lasts * link.window) if link.kind == RSS else model.bearing_time
+        )
         weight = (steady + fast) / (steady * max(1.0, lasts / link.span) + fast)
         weight *= world.sensors[link.sensor].trust[link.kind]
         level_variance = _finish(evidence[factors], steady + fast, weight, level_variance)
@@ -122,11 +124,15 @@ def recent_evidence(
         steady, fast = _describe(
             world, link, f64(link.mean_a), f64(link.mean_b), f64(link.count), evidence[factors]
         )
+        if track.fixed and link.kind == RSS:  # nothing moves, so a fade does not average out
+            steady += noise_variances(world.model, world.sensors[link.sensor], link)[1]
         evidence[factors].lagged = 0
         level_variance = _finish(evidence[factors], steady + fast, weight, level_variance)
         rss_weight += weight if link.kind == RSS else 0.0
         factors += 1
-    return factors + _centroid(world, track, links, evidence[factors], now, rss_weight), level_variance
+    added = _centroid(world, track, links, evidence[factors], now, rss_weight)
+    evidence[factors].lagged = 0
+    return factors + added, level_variance
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Prediction: each particle is still or moving, and switches at random.
 
-A moving one keeps its velocity but for noise that grows with its speed, and now and then takes a
-wholly new one. So a slow stroll is followed smoothly and a brisk walk promptly, by the same model.
+A moving one's velocity drifts, and now and then it takes a wholly new one. A still one sets off at a
+rate of 1 / (pause + the time it has rested): people mostly stop for moments, and keys lie for hours.
 """
 
 import math
@@ -17,6 +17,7 @@ from radiofix.kernel.records import (
     HEIGHT,
     LAG_X,
     LAG_Y,
+    RESTED,
     VX,
     VY,
     Floats,
@@ -33,7 +34,7 @@ from radiofix.kernel.terrain import is_walkable, reflect
 
 _LEG = 1.5  # seconds; a longer gap is crossed in several legs
 _MAX_LEGS = 8
-_LAG_SHARE = 0.4  # of the window: the time constant of the exponential mean that stands in for it
+_BOUNCE = -0.3
 _STILL_CLIMB = 0.2  # a lift moves a target that is otherwise still
 
 
@@ -53,8 +54,8 @@ def predict(world: World, work: Work, track: Track, cloud: Floats, count: int, e
         if model.floors > 1:
             _climb(world, track, cloud, count, seconds)
         if track.window > 0:
-            _trail(cloud[LAG_X], old_x, cloud[X], count, seconds / (_LAG_SHARE * track.window))
-            _trail(cloud[LAG_Y], old_y, cloud[Y], count, seconds / (_LAG_SHARE * track.window))
+            _trail(cloud[LAG_X], old_x, cloud[X], count, seconds / (model.lag_share * track.window))
+            _trail(cloud[LAG_Y], old_y, cloud[Y], count, seconds / (model.lag_share * track.window))
     draw_exponents(model, track, cloud[EXPONENT], count, math.exp(-elapsed / model.exponent_time))
 
 
@@ -68,32 +69,32 @@ def travel(
     track: Track, cloud: Floats, count: int, seconds: float, half_width: float, half_depth: float
 ) -> None:
     """Move the particles on, within the bounds."""
-    x, y, vx, vy = cloud[X], cloud[Y], cloud[VX], cloud[VY]
+    x, y, vx, vy, rested = cloud[X], cloud[Y], cloud[VX], cloud[VY], cloud[RESTED]
     noise_key, mode_key = next_key(track), next_key(track)
-    switching = track.start_rate + track.stop_rate + 1e-9
-    switched = chance(switching, seconds)
-    start, stop = f32(switched * track.start_rate / switching), f32(switched * track.stop_rate / switching)
-    turn = f32((1 - stop) * chance(track.turn_rate, seconds)) + f32(1e-9)
-    start += f32(1e-9)
+    stop = chance(track.stop_rate, seconds)
+    turn = (f32(1) - stop) * chance(track.turn_rate, seconds) + f32(1e-9)
+    step, pause, longest = f32(seconds), track.pause + f32(seconds), track.longest_pause
     # Over many turns, a walk covers ground as the root of the time.
     half_step = f32(0.5 * seconds / math.sqrt(max(1.0, 0.5 * track.turn_rate * seconds)))
     root = math.sqrt(min(seconds, 2.0))
-    steady, agile = f32(track.acceleration * root), f32(track.agility * root)
     wide, slant, deep = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
-    speed = track.speed
-    # Noise that grows with speed would speed the cloud up without this.
-    keep = f32(1 / math.sqrt(1 + 2 * agile * agile))
+    speed, kept = track.speed, math.exp(-track.drag * seconds)
+    keep = f32(kept)
+    # Velocity is an Ornstein-Uhlenbeck process, and this is its exact noise over the step.
+    steady = f32(
+        track.acceleration
+        * math.sqrt(-math.expm1(-2 * (track.drag + 1e-9) * seconds) / (2 * (track.drag + 1e-9)))
+    )
     for i in range(count):
         first, second = normal_pair(noise_key, i)
         draw = uniform(mode_key, i)
-        u, v = vx[i], vy[i]
-        pace = math.sqrt(u * u + v * v)
-        still = pace == 0
-        limit = start if still else turn
+        still = vx[i] == 0
+        u, v, age = vx[i], vy[i], clamp(rested[i], f32(0), longest)
+        limit = step / (pause + age) if still else turn
         fresh = draw < limit
         rests = ~fresh & (still | (draw > f32(1) - stop))
         # Given `fresh`, draw / limit is uniform again, and spreads new speeds from a shuffle to a run.
-        push = speed * (f32(0.15) + draw / limit) if fresh else steady + agile * pace
+        push = speed * (f32(0.15) + draw / limit) if fresh else steady
         carry = f32(0) if fresh else keep
         new_u = f32(0) if rests else carry * u + push * first
         new_v = f32(0) if rests else carry * v + push * second
@@ -102,6 +103,7 @@ def travel(
         x[i], y[i] = reflect(free_x, half_width), reflect(free_y, half_depth)
         vx[i] = -new_u if abs(free_x) > half_width else new_u
         vy[i] = -new_v if abs(free_y) > half_depth else new_v
+        rested[i] = age + step if rests else f32(0)
 
 
 @internal
@@ -115,16 +117,14 @@ def _stop_at_walls(world: World, cloud: Floats, count: int, old_x: Floats, old_y
             world, from_x, from_y, floor
         ):
             continue
-        if _is_clear(world, from_x, from_y, x[i], from_y, floor):
+        slides_x = _is_clear(world, from_x, from_y, x[i], from_y, floor)
+        slides_y = not slides_x and _is_clear(world, from_x, from_y, from_x, y[i], floor)
+        if not slides_y:
             y[i] = from_y
-            cloud[VY, i] *= f32(-0.3)
-        elif _is_clear(world, from_x, from_y, from_x, y[i], floor):
+            cloud[VY, i] *= f32(_BOUNCE)
+        if not slides_x:
             x[i] = from_x
-            cloud[VX, i] *= f32(-0.3)
-        else:
-            x[i], y[i] = from_x, from_y
-            cloud[VX, i] *= f32(-0.3)
-            cloud[VY, i] *= f32(-0.3)
+            cloud[VX, i] *= f32(_BOUNCE)
 
 
 @inlined

@@ -24,10 +24,11 @@ Wide = Annotated[int, "u8"]
 X, Y, VX, VY = range(4)  # a particle with no velocity at all is in the still mode
 LEVEL = 4  # mean of the RSS at the track's reference distance, given this particle's path
 EXPONENT = 5
-FLOOR = 6  # in use only on a site with floors
-LAG_X, LAG_Y = 7, 8  # mean position over the last window; in use only for a track with windowed readings
-LOG_WEIGHT = 9
-ROWS = 10
+RESTED = 6  # seconds in the still mode
+FLOOR = 7  # in use only on a site with floors
+LAG_X, LAG_Y = 8, 9  # mean position over the last window; in use only for a track with windowed readings
+LOG_WEIGHT = 10
+ROWS = 11
 
 RSS, BEARING, ELEVATION, CENTROID = range(4)
 KINDS = 3  # those that a sensor measures
@@ -72,6 +73,10 @@ class Model:
     bearing_time: Real
     flatness: Real
     rest_creep: Real
+    rest_bias: Real
+    window_steady: Real
+    window_lasts: Real
+    lag_share: Real
     elevation_ratio: Real
     bias_share: Real
     heal: Real
@@ -141,6 +146,7 @@ class Sensor:
     scatter: Annotated[Floats, ("f4", KINDS)]  # mean square residual
     witnessed: Annotated[Floats, ("f4", KINDS)]  # seconds of readings in those means
     correction: Annotated[Floats, ("f4", KINDS)]  # the part of `residual` that is taken off new readings
+    roaming_residual: Annotated[Floats, ("f4", KINDS)]  # the same mean, over moving targets only
     judged: Time
 
 
@@ -205,9 +211,10 @@ class Track:
     fixed: Whole
     speed: Real
     acceleration: Real
-    agility: Real
+    drag: Real
     turn_rate: Real
-    start_rate: Real
+    pause: Real
+    longest_pause: Real
     stop_rate: Real
     creep: Real
     climb_rate: Real

@@ -6,6 +6,7 @@ from radiofix.kernel.compiler import f32, f64, internal
 from radiofix.kernel.records import Floats, Model, Records, Track, Work, World
 from radiofix.kernel.residuals import steady_covariance, update_residuals
 from radiofix.kernel.summary import Covariance, cholesky, summarise
+from radiofix.kernel.terrain import nearest_walkable
 from radiofix.kernel.zones import update_zone
 
 _MIN_VARIANCE = 1e-4  # nothing is known to better than a centimetre
@@ -30,12 +31,20 @@ def report(
     if model.rss_bias > 0 and not track.fixed:  # a fixed target's cloud allows for steady errors itself
         steady = steady_covariance(world, track, links, now, spread)
     scale = 1.0 if track.fixed else f64(model.cloud_scale)
-    xx, xy, yy = scale * spread[0] + steady[0], scale * spread[1] + steady[1], scale * spread[2] + steady[2]
+    settled = min(track.rest / model.settle_time, 1.0)
+    frozen = 1 + model.rest_bias * settled  # walking averages the fading out; lying still does not
+    xx, xy, yy = (
+        scale * spread[0] + frozen * steady[0],
+        scale * spread[1] + frozen * steady[1],
+        scale * spread[2] + frozen * steady[2],
+    )
     track.x, track.y = track.mean_x, track.mean_y
     if born:
         track.anchor_x, track.anchor_y = track.x, track.y
     elif model.hold_time > 0 and not track.fixed:
         _hold(model, track, spread, elapsed)
+    if model.masked:  # the mean of places around a wall can lie in it
+        track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
     dx, dy = track.mean_x - track.x, track.mean_y - track.y
     rivals = model.rival_odds / (1 - track.rival_mass * (1 - model.rival_odds) + 1e-9)
     track.xx = xx + dx * dx + rivals * track.rival_xx + _MIN_VARIANCE
@@ -43,7 +52,7 @@ def report(
     track.yy = yy + dy * dy + rivals * track.rival_yy + _MIN_VARIANCE
     # Particles diffuse within the steady error, or a still target's cloud would shrink to the one
     # point that fits that error best.
-    creep = track.creep + model.rest_creep * min(track.rest / model.settle_time, 1.0)
+    creep = track.creep + model.rest_creep * settled
     wide, slant, deep = cholesky(steady)
     track.wander[0], track.wander[1], track.wander[2] = creep * wide, creep * slant, creep * deep
     if model.zones:

@@ -1,18 +1,17 @@
-"""How far each sensor is from the estimate, and what that says about the estimate and the sensor."""
+"""How far each sensor is from the estimate, and what that says about the estimate."""
 
 import math
 
 from radiofix.kernel.approx import log2
-from radiofix.kernel.compiler import compiled, f32, f64, internal
+from radiofix.kernel.compiler import f32, f64, internal
 from radiofix.kernel.evidence import noise_variances
 from radiofix.kernel.likelihood import DB_PER_OCTAVE, NEAR_FIELD, path_loss
-from radiofix.kernel.records import BEARING, ELEVATION, KINDS, RSS, Indices, Link, Records, Track, World
+from radiofix.kernel.records import ELEVATION, RSS, Link, Records, Track, World
 from radiofix.kernel.summary import Covariance
 from radiofix.kernel.terrain import map_offset
 
 _HORIZON = 60.0  # seconds for which a silent sensor still counts towards the geometry
 _MAX_MISFIT = 9.0
-_MIN_TRUST = 0.02
 
 
 @internal
@@ -101,45 +100,3 @@ def steady_covariance(
     xy = scale * (info_xy - level_x * level_y / level)
     determinant = max(xx * yy - xy * xy, 1e-6 * xx * yy)
     return yy / determinant, -xy / determinant, xx / determinant
-
-
-@compiled
-def judge_sensors(
-    models: Records, sensors: Records, tracks: Records, links: Records, due: Indices, now: float
-) -> None:
-    """Fold this step's residuals into each sensor's health, and trust less those that keep disagreeing."""
-    model = models[0]
-    for slot in due:
-        if tracks[slot].links < 4:  # fewer sensors can always be made to agree
-            continue
-        for place in range(tracks[slot].links):
-            link = links[slot, place]
-            if link.span == 0:
-                continue
-            sensor, kind = sensors[link.sensor], link.kind
-            if sensor.judged != now:
-                fade = f32(math.exp(-min((now - sensor.judged) / model.health_time, 0.15)))
-                for each in range(KINDS):
-                    sensor.witnessed[each] *= fade
-                sensor.judged = now
-            seconds = min(link.span, 0.15 * model.health_time)
-            sensor.witnessed[kind] += seconds
-            share = seconds / (sensor.witnessed[kind] + 0.1 * model.health_time)
-            sensor.residual[kind] += share * (link.residual - sensor.residual[kind])
-            sensor.scatter[kind] += share * (link.residual**2 - sensor.scatter[kind])
-            steady, fast = noise_variances(model, sensor, link)
-            limit = (
-                model.health_rss
-                if kind == RSS
-                else model.health_bearing
-                if kind == BEARING
-                else model.health_elevation
-            )
-            offset = sensor.residual[kind] ** 2 / (steady + 0.1 * fast)
-            excess = max(offset, 0.3 * sensor.scatter[kind] / (steady + fast)) / limit**2
-            sensor.trust[kind] = max(1 / (1 + excess**3), _MIN_TRUST)
-            share = model.bias_share * (sensor.gain_sd if kind == RSS else sensor.heading_sd) ** 2 / steady
-            share = min(share, 1.0)
-            sensor.correction[kind] = sensor.residual[kind] * (
-                share + (1 - share) * model.heal * (1 - sensor.trust[kind])
-            )

@@ -17,6 +17,7 @@ from radiofix.kernel.records import (
     LAG_Y,
     LEVEL,
     LOG_WEIGHT,
+    RESTED,
     TRIAL,
     VX,
     VY,
@@ -138,6 +139,7 @@ def _set_off(track: Track, cloud: Floats, count: int) -> None:
         draw = uniform(mode_key, i)
         speed = track.speed * (f32(0.15) + draw / moving) if draw < moving else f32(0)
         cloud[VX, i], cloud[VY, i] = speed * first, speed * second
+        cloud[RESTED, i] = f32(0) if draw < moving else track.longest_pause * (f32(1) - draw)
     if track.window > 0:
         copy(cloud[X], cloud[LAG_X], count)
         copy(cloud[Y], cloud[LAG_Y], count)

@@ -51,11 +51,12 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
     vx, vy, level, exponent = cloud[VX], cloud[VY], cloud[LEVEL], cloud[EXPONENT]
     mean_vx = mean_vy = mean_level = mean_exponent = moving = f32(0)
     for i in range(count):
-        mean_vx += weight[i] * vx[i]
-        mean_vy += weight[i] * vy[i]
+        in_motion = f32(0) if vx[i] == 0 else weight[i]
+        moving += in_motion
+        mean_vx += in_motion * vx[i]
+        mean_vy += in_motion * vy[i]
         mean_level += weight[i] * level[i]
         mean_exponent += weight[i] * exponent[i]
-        moving += f32(0) if vx[i] == 0 else weight[i]
     track.vx, track.vy, track.level, track.exponent, track.moving = (
         mean_vx,
         mean_vy,
@@ -63,6 +64,7 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
         mean_exponent,
         moving,
     )
+    track.lag_x, track.lag_y = mean_x, mean_y
     if track.window > 0:
         track.lag_x, track.lag_y = dot(weight, cloud[LAG_X], count), dot(weight, cloud[LAG_Y], count)
     return spread

@@ -1,8 +1,10 @@
 """Look-ups in the site's grids."""
 
 from radiofix.kernel.approx import clamp
-from radiofix.kernel.compiler import f32, i32, inlined, u32
+from radiofix.kernel.compiler import f32, i32, inlined, internal, u32
 from radiofix.kernel.records import Floats, Model, Sensor, World
+
+_MAX_RINGS = 100
 
 
 @inlined
@@ -25,6 +27,39 @@ def cell_of(model: Model, x: float, y: float, per_x: float, per_y: float) -> tup
 def is_walkable(world: World, x: float, y: float, floor: float) -> bool:
     row, column = cell_of(world.model, x, y, world.model.cells_per_x, world.model.cells_per_y)
     return bool(world.walkable[u32(i32(floor)), row, column])
+
+
+@internal
+def nearest_walkable(world: World, x: float, y: float, floor: int) -> tuple[float, float]:
+    """The point itself, or the nearest one on a walkable cell, or the point again if none is near."""
+    model, grid = world.model, world.walkable[floor]
+    row, column = cell_of(model, x, y, model.cells_per_x, model.cells_per_y)
+    best, best_x, best_y = f32(1e30), x, y
+    for ring in range(0 if grid[row, column] else _MAX_RINGS):
+        if best < (ring / max(model.cells_per_x, model.cells_per_y)) ** 2:
+            break
+        for j in range(max(row - ring - 1, 0), min(row + ring + 2, grid.shape[0] - 1)):
+            for i in range(column - ring - 1, column + ring + 2, 1 if abs(j - row) > ring else 2 * ring + 2):
+                if 0 <= i < grid.shape[1] - 1 and grid[j, i]:
+                    near_x = clamp(
+                        x,
+                        _edge(i + 0.05, model.cells_per_x, model.half_width),
+                        _edge(i + 0.95, model.cells_per_x, model.half_width),
+                    )
+                    near_y = clamp(
+                        y,
+                        _edge(j + 0.05, model.cells_per_y, model.half_depth),
+                        _edge(j + 0.95, model.cells_per_y, model.half_depth),
+                    )
+                    squared = (near_x - x) * (near_x - x) + (near_y - y) * (near_y - y)
+                    if squared < best:
+                        best, best_x, best_y = squared, near_x, near_y
+    return best_x, best_y
+
+
+@inlined
+def _edge(cells: float, density: float, half: float) -> float:
+    return f32(cells / density - half)
 
 
 @inlined

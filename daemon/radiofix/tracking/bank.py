@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from radiofix.config.targets import Target
 from radiofix.kernel import records
 from radiofix.kernel.fixed import advance_fixed
+from radiofix.kernel.health import judge_sensors
 from radiofix.kernel.links import absorb
 from radiofix.kernel.records import Indices, Records, Work, dtype_of
-from radiofix.kernel.residuals import judge_sensors
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
 from radiofix.kernel.zones import ZONE_SAMPLES

@@ -11,6 +11,7 @@ _HEALTH = (
     "flatness",
     "polarity",
     "correction",
+    "roaming_residual",
     "trust",
     "residual",
     "scatter",
