@@ -1,5 +1,6 @@
 """Who is tracked, under which id, and for how long."""
 
+import hashlib
 import math
 
 import pytest
@@ -49,6 +50,17 @@ def test_include_and_exclude(spelling, expected):
     tracking = {"include": ["cart-*", "C0:FF:EE:*", "[x]?"], "exclude": ["*spare", "cat"]}
     identities = Identities(load_config(SITE | {"tracking": tracking, "targets": {"cat": {}}}))
     assert identities.target(spelling) == expected
+
+
+def test_an_identity_key_never_shows_and_still_names_its_target():
+    key = "irk:" + "0123456789abcdef" * 2
+    [estimate] = Tracker(load_config(SITE | {"targets": {key: {"name": "Phone"}}})).step(
+        NOW, heard(key.upper())
+    )
+    assert (estimate.target, estimate.name) == (
+        "irk:" + hashlib.sha256(key.encode()).hexdigest()[:12],
+        "Phone",
+    )
 
 
 def test_a_numbered_tag_is_not_mistaken_for_a_sensor_with_that_number():

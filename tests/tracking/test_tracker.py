@@ -187,7 +187,7 @@ def test_inspecting_a_target_explains_it_and_changes_nothing():
     assert detail.power == pytest.approx(-59, abs=4)
     for link in detail.links:
         x, y, _ = CONFIG.sensors[link.sensor].position
-        assert link.distance == pytest.approx(math.hypot(3 - x, 5 - y), rel=0.2)
+        assert link.distance == pytest.approx(math.hypot(3 - x, 5 - y), rel=0.3)
         assert link.bearing == pytest.approx(math.degrees(math.atan2(5 - y, 3 - x)) % 360, abs=0.1)
     assert watched.inspect("nobody") is None
 

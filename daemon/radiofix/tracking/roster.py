@@ -51,7 +51,7 @@ class Roster:
         return min(float(self._deadline[: self._used].min(initial=math.inf)), first)
 
     def consider(self, target: str, row: Row) -> list[Row] | None:
-        """For a reading of a target without a slot: the readings to start it with, or None to keep waiting."""
+        """For a target without a slot: the readings to start it with, or None while it has to wait."""
         limits, held = self._config.limits, self._waiting.get(target)
         returned = held is not None and row[0] - held[0][0] >= _RETURN
         room = self._unnamed < limits.targets
