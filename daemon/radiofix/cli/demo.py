@@ -14,6 +14,7 @@ class ScenarioName(StrEnum):
 
     WORKSHOP = auto()
     HOUSE = auto()
+    ANONYMOUS = auto()
 
 
 def demo(

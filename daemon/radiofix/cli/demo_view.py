@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from radiofix.cli.options import printable, write_output
-from radiofix.evaluation.scoring import SETTLE, Match, summarise
+from radiofix.evaluation.scoring import SETTLE, Match, match_held, summarise
 from radiofix.tracking.estimate import Estimate
 from radiofix_drivers.transports.files import TruthPoint
 
@@ -29,7 +29,7 @@ class Scoreboard:
 
     def update(self, elapsed: float, truth: list[TruthPoint], latest: Mapping[str, Estimate]) -> None:
         self.elapsed = elapsed
-        self.rows = [Match(point, latest.get(point.target)) for point in truth]
+        self.rows = match_held(truth, latest)
         if elapsed >= SETTLE:
             self._scored.extend(self.rows)
 

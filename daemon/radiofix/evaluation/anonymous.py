@@ -5,26 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from radiofix.evaluation.scoring import Match
+from radiofix.evaluation.scoring import Match, pair_up
 from radiofix.tracking.estimate import Estimate
 from radiofix_drivers.transports.files import TruthPoint
 
 GRACE = 5.0  # seconds after a birth or a death in which the count is not scored
-
-
-def pair_up(truth: Sequence[TruthPoint], estimates: Sequence[Estimate], cutoff: float) -> list[Match]:
-    """One match for each point, with the least squared error. No estimate is further than `cutoff`."""
-    from scipy.optimize import linear_sum_assignment
-
-    errors = np.array([[Match(point, each).error for each in estimates] for point in truth])
-    errors = errors.reshape(len(truth), len(estimates))
-    rows, columns = linear_sum_assignment(np.minimum(errors, cutoff) ** 2)
-    chosen = {
-        row: estimates[column]
-        for row, column in zip(rows.tolist(), columns.tolist(), strict=True)
-        if errors[row, column] < cutoff
-    }
-    return [Match(point, chosen.get(row)) for row, point in enumerate(truth)]
 
 
 def gospa(matches: Sequence[Match], estimates: int, cutoff: float) -> float:

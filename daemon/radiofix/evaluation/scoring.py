@@ -1,7 +1,8 @@
 """Compare each truth point with the estimate that a subscriber would have held at that moment."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from radiofix.tracking.estimate import Estimate
@@ -47,16 +48,40 @@ class Score(NamedTuple):
 def match(truth: Iterable[TruthPoint], estimates: Iterable[Estimate], settle: float = SETTLE) -> list[Match]:
     """Pair up the truth with estimates, which must be in time order and are not kept unless paired."""
     points = sorted(truth, key=lambda point: point.time)
-    waiting = [point for point in reversed(points) if point.time >= points[0].time + settle]
-    held: dict[str, Estimate | None] = dict.fromkeys(point.target for point in points)
-    matches = []
+    scored = (point for point in points if point.time >= points[0].time + settle)
+    waiting = [list(moment) for _, moment in itertools.groupby(scored, lambda point: point.time)][::-1]
+    named, held, matches = {point.target for point in points}, dict[str, Estimate](), []
     for estimate in estimates:
-        while waiting and waiting[-1].time < estimate.time:
-            point = waiting.pop()
-            matches.append(Match(point, held[point.target]))
-        if estimate.target in held:
+        while waiting and waiting[-1][0].time < estimate.time:
+            matches += match_held(waiting.pop(), held)
+        if estimate.existence is not None and estimate.state == "away":
+            held.pop(estimate.target, None)
+        elif estimate.existence is not None or estimate.target in named:
             held[estimate.target] = estimate
-    return matches + [Match(point, held[point.target]) for point in reversed(waiting)]
+    return matches + [pair for moment in reversed(waiting) for pair in match_held(moment, held)]
+
+
+def match_held(points: Sequence[TruthPoint], held: Mapping[str, Estimate]) -> list[Match]:
+    """Pair the points of one moment by id, and the others with the nearest anonymous tracks."""
+    unpaired = [point for point in points if point.target not in held]
+    tracks = [each for each in held.values() if each.existence is not None] if unpaired else []
+    nearest = dict(pair_up(unpaired, tracks)) if tracks else {}
+    return [Match(point, held.get(point.target) or nearest.get(point)) for point in points]
+
+
+def pair_up(
+    truth: Sequence[TruthPoint], estimates: Sequence[Estimate], cutoff: float = math.inf
+) -> list[Match]:
+    """One match for each point, with the least squared error. No estimate is further than `cutoff`."""
+    import numpy as np
+    from scipy.optimize import linear_sum_assignment
+
+    errors = np.array([[Match(point, each).error for each in estimates] for point in truth])
+    errors = errors.reshape(len(truth), len(estimates))
+    rows, columns = linear_sum_assignment(np.minimum(errors, cutoff) ** 2)
+    pairs = zip(rows.tolist(), columns.tolist(), strict=True)
+    chosen = {row: estimates[column] for row, column in pairs if errors[row, column] < cutoff}
+    return [Match(point, chosen.get(row)) for row, point in enumerate(truth)]
 
 
 def summarise(matches: Sequence[Match]) -> Score:

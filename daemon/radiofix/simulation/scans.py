@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.config.section import Bounds
+from radiofix.config.section import Bounds, Point
 from radiofix.simulation.walks import Floats, Walk, route
-from radiofix.simulation.world import START, Simulation, Tag
+from radiofix.simulation.world import Simulation, Tag
 from radiofix_drivers import Reading
+from radiofix_drivers.transports.files import TruthPoint
 
-_PLACES = {
+_PLACES: dict[str, dict[str, Point]] = {
     "sides": {"west": (0, 0.5), "south": (0.5, 0), "east": (1, 0.5), "north": (0.5, 1)},
     "corners": {"sw": (0, 0), "se": (1, 0), "ne": (1, 1), "nw": (0, 1)},
 }
@@ -32,7 +33,7 @@ class Scanning:
 
 
 class ScanSimulation(Simulation):
-    """Each sensor scans its own floor, at its own moment of the period."""
+    """Each sensor scans its own floor, at its own moment of the period. The tags start over after `cycle`."""
 
     def __init__(
         self,
@@ -41,10 +42,14 @@ class ScanSimulation(Simulation):
         scanning: Scanning | None = None,
         *,
         seed: int = 0,
-        start: float = START,
+        cycle: float = math.inf,
     ) -> None:
-        super().__init__(config, tags, seed=seed, start=start)
-        self.scanning = scanning or Scanning()
+        super().__init__(config, tags, seed=seed)
+        self.scanning, self._cycle = scanning or Scanning(), cycle
+
+    def truth_at(self, time: float) -> list[TruthPoint]:
+        points = super().truth_at(self.start + (time - self.start) % self._cycle)
+        return [point._replace(time=time) for point in points]
 
     def readings(self, duration: float = math.inf, *, survey: bool = False) -> Iterator[Reading]:
         streams = [self._scans(sensor, duration) for sensor in range(len(self.config.sensors))]
@@ -87,7 +92,7 @@ def passers_by(
     rng = np.random.default_rng(seed)
     centre, half = np.mean(bounds, axis=0), np.ptp(bounds, axis=0) / 2
     pause = float(np.mean(half)) / speed / 2
-    tags = {}
+    tags: dict[str, Tag] = {}
     for _ in range(most):
         time = rng.uniform(0, 2 * pause)
         while time < duration:

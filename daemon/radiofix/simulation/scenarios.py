@@ -6,7 +6,8 @@ from typing import Any
 
 from radiofix.config import Config
 from radiofix.simulation.radio import Radio
-from radiofix.simulation.walks import still, tour
+from radiofix.simulation.scans import ScanSimulation, scanned_site
+from radiofix.simulation.walks import route, still, tour
 from radiofix.simulation.world import Simulation, Tag
 
 
@@ -110,4 +111,24 @@ def _house() -> Scenario:
     )
 
 
-SCENARIOS = {"workshop": _workshop, "house": _house}
+def _anonymous() -> Scenario:
+    zones = {
+        "West yard": _room(0, 0, 35, 100),
+        "Crossing": _room(35, 0, 65, 100),
+        "East yard": _room(65, 0, 100, 100),
+    }
+    walkers = {
+        "walker-1": Tag(route((0, 15, 25), (35, 52, 48), (70, 88, 80)), leaves=70),
+        "walker-2": Tag(route((0, 80, 25), (30, 55, 52), (60, 25, 78)), leaves=60),
+        "walker-3": Tag(route((15, 45, 90), (40, 42, 62), (55, 42, 62), (90, 62, 20)), appears=15, leaves=90),
+        "walker-4": Tag(route((30, 10, 55), (60, 40, 32), (100, 90, 40)), appears=30, leaves=100),
+        "walker-5": Tag(route((50, 88, 62), (85, 45, 72), (110, 20, 52)), appears=50, leaves=110),
+    }
+    return Scenario(
+        "a 100 × 100 m yard whose 4 sensors report bearings with no identity, two false ones in each scan",
+        scanned_site(100.0) | {"zones": zones},
+        lambda config: ScanSimulation(config, walkers, cycle=115.0),
+    )
+
+
+SCENARIOS = {"workshop": _workshop, "house": _house, "anonymous": _anonymous}

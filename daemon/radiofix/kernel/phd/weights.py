@@ -65,6 +65,9 @@ def _look(sensor: Sensor, scan: Scan, path: Path, cloud: Floats, scratch: Floats
     at_x, at_y, ahead_x, ahead_y = sensor.x, sensor.y, math.cos(sensor.heading), math.sin(sensor.heading)
     each = f32(1) / f32(count)
     visible = each if path.floor == sensor.floor else f32(0)
+    if scan.resumed and path.heard <= scan.time:
+        # The first part of the scan has either given this path its bearing, or wrongly counted a miss.
+        visible *= f32(0) if path.heard == scan.time else f32(1) / (f32(1) - scan.detection)
     for i in range(count):
         seen[i] = visible * detection(scan, ahead_x, ahead_y, x[i] - at_x, y[i] - at_y)
     missing = f32(0 if scan.resumed else 1)

@@ -86,7 +86,7 @@ class Sensing:
     def _sectors(self, sensor: int, azimuths: Doubles) -> NDArray[np.intp]:
         if self.sensors["linear"][sensor]:
             azimuths = np.arcsin(np.sin(azimuths))
-        return ((azimuths / self._spans[sensor] + 0.5) * _SECTORS).astype(np.intp).clip(0, _SECTORS - 1)
+        return np.asarray((azimuths / self._spans[sensor] + 0.5) * _SECTORS, np.intp).clip(0, _SECTORS - 1)
 
     def _clutter(self, sensor: int) -> Doubles:
         """False bearings for each scan and sector."""
@@ -125,10 +125,12 @@ class Sensing:
         misfit = shared * (misfit + bearings) - bearings
         for part, prior, limit in ((sensor, _OWN_PRIOR, _OWN_LIMIT), (-1, _SHARED_PRIOR, _SHARED_LIMIT)):
             seen = self._bearings_seen[part] = min(self._bearings_seen[part] + bearings, _SPREAD_MEMORY)
-            self._stretch[part] = min(max(self._stretch[part] + _GAIN * misfit / (prior + seen), -limit), limit)
+            self._stretch[part] = min(
+                max(self._stretch[part] + _GAIN * misfit / (prior + seen), -limit), limit
+            )
 
     def steady_covariance(self, tracks: Records) -> Doubles:
-        """Rows of xx, xy and yy: the error that is left if a share of each sensor's noise never averages out."""
+        """Rows of xx, xy and yy: the error from the share of each sensor's noise that never averages out."""
         sensors, scans = self.sensors, self._scans
         dx, dy = tracks["x"][:, None] - sensors["x"], tracks["y"][:, None] - sensors["y"]
         # The track's own doubt keeps a sensor next to it from claiming too much.
@@ -137,8 +139,12 @@ class Sensing:
         spreads = np.radians([self.spread(sensor) for sensor in range(len(sensors))])
         weight = seen * (self._scans_seen > 0) / (_STEADY_SHARE * (spreads * squared) ** 2)
         least = 1 / (_STEADY_LIMIT * (tracks["xx"] + tracks["yy"]))
-        xx, xy, yy = (weight * dx * dx).sum(1) + least, (weight * dx * dy).sum(1), (weight * dy * dy).sum(1) + least
-        return np.array([xx, xy, yy]) / (xx * yy - xy * xy)
+        xx, xy, yy = (
+            (weight * dx * dx).sum(1) + least,
+            (weight * dx * dy).sum(1),
+            (weight * dy * dy).sum(1) + least,
+        )
+        return np.asarray([xx, xy, yy] / (xx * yy - xy * xy))
 
     def missed_share(self, sensor: int) -> Doubles:
         """For each cell of a floor, the share of undetected targets that a scan leaves undetected."""
