@@ -3,8 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import os
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, NoReturn, TypeVar
@@ -38,11 +36,6 @@ class Inspection(NamedTuple):
     unknown_sensors: int
 
 
-def _lower_priority() -> None:
-    with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 5)
-
-
 class Engine:
     """Only the tracker's thread changes the tracker and the learner. Fits and disk writes use another."""
 
@@ -53,7 +46,8 @@ class Engine:
         self.calibrations = 0
         self._drops, self._health, self._state = drops, health, state
         self._thread = ThreadPoolExecutor(1, "tracker")
-        self._background = ThreadPoolExecutor(1, "learner", _lower_priority)
+        # Its priority stays the same: a slower thread would hold the GIL for longer.
+        self._background = ThreadPoolExecutor(1, "learner")
         self.started = False
         self._fit: Fit | None = None
         self._fit_ready = asyncio.Event()

@@ -19,6 +19,7 @@ from radiofix.tracking.estimate import Estimate
 LONGEST_STEP = 0.6  # seconds; readings are shed rather than let a step take longer than this or the interval
 STALLED_AFTER = 10.0
 _IDLE_STEP = 1.0
+_FEW = 50
 _LATENCY_SAMPLES = 32
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.35, 0.5, 1, 2, 5, 10, 30, 60)
 
@@ -85,7 +86,7 @@ class Stepper:
         await asyncio.sleep(end - elapsed())
 
     async def _step(self, turns: int) -> float:
-        began = elapsed()
+        began, targets = elapsed(), len(self._latest)
         batch = self._turns.take(self._intake.take(), turns)
         estimates, next_due = await self._engine.step(self._intake.clock.now(), batch)
         if estimates:
@@ -96,7 +97,8 @@ class Stepper:
             for arrival in batch.arrivals[:: len(batch.arrivals) // _LATENCY_SAMPLES + 1]:
                 self.latency.observe(published - arrival)
             await self._engine.observe()
-        self._intake.pace(len(batch.readings), elapsed() - began, max(LONGEST_STEP, self.interval))
+        if len(self._latest) <= 1.1 * targets + _FEW:  # else the time went into opening filters, once
+            self._intake.pace(len(batch.readings), elapsed() - began, max(LONGEST_STEP, self.interval))
         self._complete()
         return next_due
 
