@@ -88,6 +88,9 @@ class Stepper:
     async def _step(self, turns: int) -> float:
         began, targets = elapsed(), len(self._latest)
         batch = self._turns.take(self._intake.take(), turns)
+        if batch.clock_step:
+            for estimate in self._latest.values():
+                estimate.time += batch.clock_step
         estimates, next_due = await self._engine.step(self._intake.clock.now(), batch)
         if estimates:
             self._publisher.publish(estimates, follow(self._latest, estimates))
