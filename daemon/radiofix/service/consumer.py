@@ -29,6 +29,10 @@ class Consumer:
         """At most one for each target, `away` ones included."""
         return ()
 
+    def tick(self) -> Iterable[Message]:
+        """About once a second, while the connection is writable."""
+        return ()
+
     def received(self, message: Message) -> Iterable[Message]:
         """A message on one of `topics`, retained ones included."""
         return ()

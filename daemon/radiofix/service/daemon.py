@@ -112,6 +112,7 @@ class Daemon:
         async with asyncio.TaskGroup() as tasks:
             stepping = tasks.create_task(parts.stepper.run(), name="steps")
             tasks.create_task(parts.publisher.run(), name="publisher")
+            tasks.create_task(parts.publisher.tick(), name="consumers")
             tasks.create_task(parts.engine.learn(), name="learner")
             if embedded is not None:
                 tasks.create_task(embedded.supervise(), name="embedded broker")

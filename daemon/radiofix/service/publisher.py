@@ -57,8 +57,9 @@ class Publisher:
         self._ask_consumers(lambda consumer: consumer.reconfigure(config))
 
     def connected(self) -> None:
-        self._send([topics.status_message(self._config.mqtt.prefix, topics.ONLINE)])
+        # Consumers go first, so that what an earlier run left is put right before it counts as available.
         self._ask_consumers(lambda consumer: consumer.connected())
+        self._send([topics.status_message(self._config.mqtt.prefix, topics.ONLINE)])
         # What was written just before the connection failed may never have arrived.
         self._unsent = {**self._departures, **self._unsent, **self._latest}
         self._shown.clear()
@@ -109,6 +110,12 @@ class Publisher:
                     await self._send_confirmed(self.link)
                 elif self._unsent:
                     await asyncio.sleep(0.02)
+
+    async def tick(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(1.0)
+            if self.link is not None and self.link.writable:
+                self._ask_consumers(lambda consumer: consumer.tick())
 
     async def drain(self) -> None:
         """Give what is held a moment to go out, before the daemon stops."""

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import time
 from typing import NoReturn
 
 from prometheus_client import Histogram
@@ -86,7 +87,7 @@ class Stepper:
         await asyncio.sleep(end - elapsed())
 
     async def _step(self, turns: int) -> float:
-        began, targets = elapsed(), len(self._latest)
+        began, targets = time.monotonic(), len(self._latest)
         batch = self._turns.take(self._intake.take(), turns)
         if batch.clock_step:
             for estimate in self._latest.values():
@@ -94,14 +95,14 @@ class Stepper:
         estimates, next_due = await self._engine.step(self._intake.clock.now(), batch)
         if estimates:
             self._publisher.publish(estimates, follow(self._latest, estimates))
-        published = elapsed()
+        published, taken = elapsed(), time.monotonic() - began
         if batch.readings or estimates:
-            self.duration.observe(published - began)
+            self.duration.observe(taken)
             for arrival in batch.arrivals[:: len(batch.arrivals) // _LATENCY_SAMPLES + 1]:
                 self.latency.observe(published - arrival)
             await self._engine.observe()
         if len(self._latest) <= 1.1 * targets + _FEW:  # else the time went into opening filters, once
-            self._intake.pace(len(batch.readings), elapsed() - began, max(LONGEST_STEP, self.interval))
+            self._intake.pace(len(batch.readings), time.monotonic() - began, max(LONGEST_STEP, self.interval))
         self._complete()
         return next_due
 
