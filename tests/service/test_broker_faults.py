@@ -1,6 +1,10 @@
+import asyncio
 import signal
 
-from support.broker import Client, Mosquitto, retained, wait_until
+import pytest
+
+from radiofix_drivers.transports.mqtt import MAX_BACKOFF, Endpoint, Link
+from support.broker import Client, Mosquitto, free_port, retained, wait_until
 from support.daemon import HALVES, Daemon, feed_until, room, sighting
 
 WEST, EAST = (2, 4), (8, 4)
@@ -91,3 +95,21 @@ def test_status_and_subscriptions_come_back_after_the_broker_restarts_or_hangs(t
         broker.freeze()
         assert daemon.stop() == 0
         assert "Traceback" not in daemon.log
+
+
+def test_retries_slow_down_with_jitter_to_a_short_ceiling_and_are_reported_once(monkeypatch):
+    pauses, reports = [], []
+
+    async def sleep(seconds):
+        pauses.append(seconds)
+        if len(pauses) == 20:
+            raise EOFError
+
+    monkeypatch.setattr(asyncio, "sleep", sleep)
+    link = Link(Endpoint("127.0.0.1", free_port()), report=lambda *report: reports.append(report))
+    with pytest.raises(EOFError):
+        asyncio.run(link.run())
+    assert pauses[0] <= 0.2
+    assert all(MAX_BACKOFF / 2 <= pause <= MAX_BACKOFF < 5 for pause in pauses[5:])
+    assert len(set(pauses)) == len(pauses)
+    assert len(reports) == 1

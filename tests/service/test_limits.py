@@ -42,6 +42,14 @@ def test_100_000_one_off_ids_cost_few_filters_push_nobody_out_and_leave_no_memor
         assert {heard.json["state"] for heard in client.on("radiofix/targets/regular/#")} == {"tracking"}
         wait_until(lambda: daemon.memory() < 1.1 * before, lambda: f"{daemon.memory()} to fall to {before}")
 
+        daemon.reload(tables | {"limits": {"targets": 1}})
+        feed_until(
+            lambda: daemon.metric("dropped_readings_total", reason="target_limit"),
+            lambda: client.publish(READINGS, sighting("one-too-many", 3, 4) + sighting("keys", 3, 4)),
+        )
+        assert daemon.metric("targets") == 2
+        assert daemon.metric("target_present", target="keys") == 1
+
 
 def test_under_tenfold_overload_estimates_stay_fresh_and_it_recovers(tmp_path, broker):
     # A tracker that takes 5,000 readings a second is overloaded by a flood that costs the test little.

@@ -1,5 +1,6 @@
 import random
 
+from radiofix_drivers.limits import MAX_LINE
 from support.broker import Client, wait_until
 from support.daemon import Daemon, SerialPort, feed_until, room, sighting
 
@@ -29,5 +30,8 @@ def test_a_port_can_be_missing_unplugged_and_noisy_while_another_carries_on(tmp_
             daemon.wait_log("baud rate")
             tracks(port, "while-noisy")
             tracks(flaky, "replugged")
+            flaky.write(b"x" * (MAX_LINE + 1) + b"\n")
+            tracks(flaky, "after-a-long-line")
+            assert daemon.metric("dropped_readings_total", reason="too_large") == 1
             wait_until(lambda: not daemon.problems())
         assert daemon.metric("disconnects_total", connection=port.path) == 0
