@@ -124,7 +124,7 @@ class Bank:
     def weights(self, slot: int) -> NDArray[np.float64]:
         log_weight = self.clouds[slot, records.LOG_WEIGHT, : self.tracks["count"][slot]].astype(np.float64)
         weight: NDArray[np.float64] = np.exp(log_weight - log_weight.max())
-        return weight / weight.sum()
+        return weight / float(weight.sum())
 
     def sample(self, slot: int, size: int) -> NDArray[np.intp]:
         """Indices of an equally weighted sample of a cloud, without touching its random stream."""

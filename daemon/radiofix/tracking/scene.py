@@ -100,4 +100,4 @@ def _map_block(scene: Scene, sensor: Any, maps: tuple[RadioMap, ...]) -> Floats:
 
 def _tents(places: NDArray[np.float64], nodes: int) -> NDArray[np.float64]:
     """(places, nodes) weights of linear interpolation."""
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0)
+    return np.asarray(np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0))
