@@ -30,7 +30,7 @@ TEXTBOOK = {
     "health_rss": 1e6,
     "health_bearing": 1e6,
 }
-CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "stop_rate": 0}
+CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0}
 
 
 def _bank(particles, targets, threads, full):

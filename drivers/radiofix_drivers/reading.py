@@ -70,6 +70,24 @@ _RANGES = (
 
 def fault(reading: Reading) -> Refusal | None:
     """Say what makes a reading unusable, if anything does."""
+    return None if _is_plain(reading) else _find_fault(reading)
+
+
+def _is_plain(r: Reading) -> bool:
+    """The usual shapes of a good reading, at a fifth of the cost of the full check. NaN fails each test."""
+    return (
+        r.azimuth_spread is r.window is r.snr is r.uptime is r.x is r.y is None
+        and r.target is not None
+        and 0 < len(r.target) <= MAX_ID_LENGTH
+        and 0 < len(r.sensor) <= MAX_ID_LENGTH
+        and (r.time is None or 0.0 <= r.time <= LAST_TIME)
+        and (r.azimuth is not None if r.rssi is None else RSSI_RANGE[0] <= r.rssi <= RSSI_RANGE[1])
+        and (r.azimuth is None or -360.0 <= r.azimuth <= 360.0)
+        and (r.elevation is None or -90.0 <= r.elevation <= 90.0)
+    )
+
+
+def _find_fault(reading: Reading) -> Refusal | None:
     for name, value in (("sensor", reading.sensor), ("target", reading.target)):
         if value is not None and not 0 < len(value) <= MAX_ID_LENGTH:
             return Refusal("bad_id", f"{name} must have 1 to {MAX_ID_LENGTH} characters, not {len(value)}")

@@ -32,9 +32,11 @@ def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, fl
     """The steady and the fast variance of one reading."""
     if link.kind == RSS:
         variance = f64(model.rss_scale * sensor.rss_noise) ** 2
+        # An array's antennas are directional, which no path-loss model describes.
+        own = f64(sensor.gain_sd) ** 2 + (f64(model.pattern_sd) ** 2 if sensor.flatness > 0 else 0.0)
         if link.window > 0:  # the sensor has averaged the fast part away
-            return model.window_steady * variance + f64(sensor.gain_sd) ** 2, 0.0
-        return model.rss_steady * variance + f64(sensor.gain_sd) ** 2, (1.0 - model.rss_steady) * variance
+            return model.window_steady * variance + own, 0.0
+        return model.rss_steady * variance + own, (1.0 - model.rss_steady) * variance
     variance = f64(model.bearing_scale * sensor.bearing_spread) ** 2
     if link.kind == ELEVATION:
         variance *= model.elevation_ratio**2
@@ -50,7 +52,7 @@ def _describe(
 ) -> tuple[float, float]:
     """Fill in what was measured; return the steady and fast variance of that mean."""
     sensor = world.sensors[link.sensor]
-    factor.kind, factor.sensor, factor.lagged = link.kind, link.sensor, link.window > 0
+    factor.kind, factor.sensor = link.kind, link.sensor
     factor.skew = factor.level_gain = f32(0)
     if link.kind == RSS:
         factor.a, factor.b = a - sensor.gain - sensor.correction[RSS], 0.0
@@ -126,13 +128,10 @@ def recent_evidence(
         )
         if track.fixed and link.kind == RSS:  # nothing moves, so a fade does not average out
             steady += noise_variances(world.model, world.sensors[link.sensor], link)[1]
-        evidence[factors].lagged = 0
         level_variance = _finish(evidence[factors], steady + fast, weight, level_variance)
         rss_weight += weight if link.kind == RSS else 0.0
         factors += 1
-    added = _centroid(world, track, links, evidence[factors], now, rss_weight)
-    evidence[factors].lagged = 0
-    return factors + added, level_variance
+    return factors + _centroid(world, track, links, evidence[factors], now, rss_weight), level_variance
 
 
 @inlined
@@ -157,7 +156,6 @@ def _centroid(
     if rss_weight == 0 or model.centroid_pull == 0:
         return 0
     mass = x = y = heard = doubt = 0.0
-    lagged = False
     for place in range(track.links):
         link = links[place]
         fresh = _freshness(model, track, link, now)
@@ -176,10 +174,9 @@ def _centroid(
         doubt += (
             fresh * sensor.gain_sd**2 / (sensor.gain_sd**2 + model.rss_steady * sensor.rss_noise**2 + 1e-6)
         )
-        lagged |= link.window > 0
     if heard < 2.5:  # the target need not be anywhere near the line between two sensors
         return 0
-    factor.kind, factor.lagged, factor.a, factor.b = CENTROID, lagged, x / mass, y / mass
+    factor.kind, factor.a, factor.b = CENTROID, x / mass, y / mass
     factor.precision = 1 / (model.centroid_spread * model.spacing) ** 2
     factor.weight = model.centroid_pull * (doubt / heard) * rss_weight / heard
     return 1

@@ -23,9 +23,9 @@ from radiofix.kernel.records import (
     EXPONENT,
     FIT,
     FLOOR,
-    LAG_X,
     LEVEL,
     LOG_WEIGHT,
+    RESTED,
     TRIAL,
     WEIGHT,
     Floats,
@@ -46,7 +46,7 @@ from radiofix.kernel.seeding import PROBES, scatter, seed
 from radiofix.kernel.summary import cholesky, second_moment
 from radiofix.kernel.terrain import is_walkable
 
-_BASE = LAG_X  # each particle's log-likelihood at the last rejuvenation; a fixed target has no lag
+_BASE = RESTED  # each particle's log-likelihood at the last rejuvenation; a fixed target has no modes
 _MAX_KL = 0.2
 _MAX_DISAGREEMENT = 1.1  # Gelman and Rubin's R
 _MAX_ROUNDS = 4
@@ -233,8 +233,8 @@ def _climb(world: World, work: Work, track: Track, cloud: Floats, factors: int) 
     track.xx += dx * dx
     track.xy += dx * dy
     track.yy += dy * dy
-    track.x = track.mean_x = track.lag_x = mean_x + dx
-    track.y = track.mean_y = track.lag_y = mean_y + dy
+    track.x = track.mean_x = mean_x + dx
+    track.y = track.mean_y = mean_y + dy
     track.exponent += share * (exponent - mean_exponent)
     track.level += share * (level - mean_level)
 

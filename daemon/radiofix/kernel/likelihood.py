@@ -17,8 +17,6 @@ from radiofix.kernel.records import (
     GAP,
     GAUSSIAN,
     HEIGHT,
-    LAG_X,
-    LAG_Y,
     LEVEL,
     RSS,
     STUDENT,
@@ -52,9 +50,9 @@ def weigh(
             height[i] = model.elevations[u32(i32(cloud[FLOOR, i]))] + track.height
     else:
         fill(height, count, model.elevations[0] + track.height)
+    x, y = cloud[X], cloud[Y]
     for place in range(factors):
         factor = work.evidence[place]
-        x, y = (cloud[LAG_X], cloud[LAG_Y]) if factor.lagged else (cloud[X], cloud[Y])
         if factor.kind == RSS:
             _rss_residuals(world, track, factor, cloud, x, y, height, count, gap)
             _weigh_rss(model, factor, gap, cloud[LEVEL], fit, count)

@@ -1,6 +1,7 @@
 """Prediction: each particle is still or moving, and switches at random.
 
-A moving one's velocity drifts, and now and then it takes a wholly new one. A still one sets off at a
+A moving one's velocity drifts, and now and then it takes a wholly new one, at a pace that it
+mostly keeps: so a shuffle is followed smoothly and a run promptly. A still one sets off at a
 rate of 1 / (pause + the time it has rested): people mostly stop for moments, and keys lie for hours.
 """
 
@@ -15,9 +16,9 @@ from radiofix.kernel.records import (
     FLOOR,
     GAP,
     HEIGHT,
-    LAG_X,
-    LAG_Y,
+    LOG_WEIGHT,
     RESTED,
+    SLOWNESS,
     VX,
     VY,
     Floats,
@@ -45,7 +46,7 @@ def predict(world: World, work: Work, track: Track, cloud: Floats, count: int, e
     old_x, old_y = work.rows[GAP], work.rows[HEIGHT]
     for _ in range(legs):
         seconds = elapsed / legs
-        if model.masked or track.window > 0:
+        if model.masked:
             copy(cloud[X], old_x, count)
             copy(cloud[Y], old_y, count)
         travel(track, cloud, count, seconds, model.half_width, model.half_depth)
@@ -53,15 +54,18 @@ def predict(world: World, work: Work, track: Track, cloud: Floats, count: int, e
             _stop_at_walls(world, cloud, count, old_x, old_y)
         if model.floors > 1:
             _climb(world, track, cloud, count, seconds)
-        if track.window > 0:
-            _trail(cloud[LAG_X], old_x, cloud[X], count, seconds / (model.lag_share * track.window))
-            _trail(cloud[LAG_Y], old_y, cloud[Y], count, seconds / (model.lag_share * track.window))
     draw_exponents(model, track, cloud[EXPONENT], count, math.exp(-elapsed / model.exponent_time))
 
 
 @inlined
 def chance(rate: float, seconds: float) -> float:
     return f32(-math.expm1(-rate * seconds))
+
+
+@inlined
+def slowness(slowest: float, draw: float) -> float:
+    """From a uniform draw. Slow paces are the more common."""
+    return slowest * (f32(1) - draw * draw)
 
 
 @compiled
@@ -79,7 +83,7 @@ def travel(
     root = math.sqrt(min(seconds, 2.0))
     wide, slant, deep = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
     speed, kept = track.speed, math.exp(-track.drag * seconds)
-    keep = f32(kept)
+    keep, slow, slowest, change = f32(kept), cloud[SLOWNESS], track.slowest, track.change_of_pace + f32(1e-9)
     # Velocity is an Ornstein-Uhlenbeck process, and this is its exact noise over the step.
     steady = f32(
         track.acceleration
@@ -93,8 +97,9 @@ def travel(
         limit = step / (pause + age) if still else turn
         fresh = draw < limit
         rests = ~fresh & (still | (draw > f32(1) - stop))
-        # Given `fresh`, draw / limit is uniform again, and spreads new speeds from a shuffle to a run.
-        push = speed * (f32(0.15) + draw / limit) if fresh else steady
+        again = draw / (limit * change)  # given that it is below 1, this is a uniform draw of its own
+        slow[i] = slowness(slowest, again) if again < 1 else slow[i]
+        push = (f32(1) - slow[i]) * (speed if fresh else steady)
         carry = f32(0) if fresh else keep
         new_u = f32(0) if rests else carry * u + push * first
         new_v = f32(0) if rests else carry * v + push * second
@@ -152,15 +157,6 @@ def _climb(world: World, track: Track, cloud: Floats, count: int, seconds: float
 
 
 @internal
-def _trail(lag: Floats, old: Floats, new: Floats, count: int, constants: float) -> None:
-    """Update the exponential mean of a position that went straight from old to new."""
-    kept = f32(math.exp(-constants))
-    behind = f32(-math.expm1(-constants) / constants)
-    for i in range(count):
-        lag[i] = new[i] - behind * (new[i] - old[i]) - kept * (old[i] - lag[i])
-
-
-@internal
 def draw_exponents(model: Model, track: Track, exponent: Floats, count: int, kept: float) -> None:
     """Let each particle's path-loss exponent wander about the site's, as far as that is uncertain."""
     mean = model.exponent
@@ -177,6 +173,6 @@ def draw_exponents(model: Model, track: Track, exponent: Floats, count: int, kep
 
 @internal
 def copy_cloud(model: Model, track: Track, source: Floats, into: Floats, count: int) -> None:
-    for row in range(LAG_Y + 1):
+    for row in range(LOG_WEIGHT):
         if uses_row(model, track, row):
             copy(source[row], into[row], count)

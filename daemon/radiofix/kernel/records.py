@@ -25,10 +25,10 @@ X, Y, VX, VY = range(4)  # a particle with no velocity at all is in the still mo
 LEVEL = 4  # mean of the RSS at the track's reference distance, given this particle's path
 EXPONENT = 5
 RESTED = 6  # seconds in the still mode
-FLOOR = 7  # in use only on a site with floors
-LAG_X, LAG_Y = 8, 9  # mean position over the last window; in use only for a track with windowed readings
-LOG_WEIGHT = 10
-ROWS = 11
+SLOWNESS = 7  # the share of the preset's speed that this particle does without
+FLOOR = 8  # in use only on a site with floors
+LOG_WEIGHT = 9
+ROWS = 10
 
 RSS, BEARING, ELEVATION, CENTROID = range(4)
 KINDS = 3  # those that a sensor measures
@@ -76,7 +76,7 @@ class Model:
     rest_bias: Real
     window_steady: Real
     window_lasts: Real
-    lag_share: Real
+    pattern_sd: Real
     elevation_ratio: Real
     bias_share: Real
     heal: Real
@@ -192,7 +192,6 @@ class Evidence:
 
     kind: Whole
     sensor: Whole
-    lagged: Whole
     a: Real  # dBm less the gain; or a unit vector; or a point
     b: Real
     precision: Real
@@ -212,6 +211,8 @@ class Track:
     speed: Real
     acceleration: Real
     drag: Real
+    slowest: Real
+    change_of_pace: Real
     turn_rate: Real
     pause: Real
     longest_pause: Real
@@ -224,7 +225,6 @@ class Track:
     probed: Time
     count: Whole  # 0 before the first step
     links: Whole
-    window: Real
     level_variance: Real
     jump_odds: Real
     rival_mass: Real
@@ -242,8 +242,6 @@ class Track:
     level: Real
     exponent: Real
     moving: Real
-    lag_x: Real
-    lag_y: Real
     # The report.
     x: Real
     y: Real
@@ -302,4 +300,4 @@ def next_key(track: Track) -> int:
 @inlined
 def uses_row(model: Model, track: Track, row: int) -> bool:
     """Rows that are not used are never touched, and so take no memory."""
-    return row < FLOOR or (model.floors > 1 if row == FLOOR else track.window > 0)
+    return row < FLOOR or model.floors > 1

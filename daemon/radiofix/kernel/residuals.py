@@ -24,7 +24,7 @@ def update_residuals(world: World, track: Track, links: Records) -> None:
 @internal
 def _residual(world: World, track: Track, link: Link) -> float:
     model, sensor = world.model, world.sensors[link.sensor]
-    x, y = (track.lag_x, track.lag_y) if link.window > 0 else (track.mean_x, track.mean_y)
+    x, y = track.mean_x, track.mean_y
     dx, dy = x - sensor.x, y - sensor.y
     dz = model.elevations[track.floor] + track.height - sensor.z
     if link.kind == ELEVATION:

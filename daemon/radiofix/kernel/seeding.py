@@ -3,21 +3,20 @@
 import math
 
 from radiofix.kernel.approx import clamp
-from radiofix.kernel.arrays import copy, dot, fill, gather, largest, total
+from radiofix.kernel.arrays import dot, fill, gather, largest, total
 from radiofix.kernel.compiler import f32, f64, i32, inlined, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.ess import normalise
 from radiofix.kernel.evidence import recent_evidence
 from radiofix.kernel.likelihood import weigh
-from radiofix.kernel.motion import draw_exponents
+from radiofix.kernel.motion import draw_exponents, slowness
 from radiofix.kernel.records import (
     EXPONENT,
     FLOOR,
-    LAG_X,
-    LAG_Y,
     LEVEL,
     LOG_WEIGHT,
     RESTED,
+    SLOWNESS,
     TRIAL,
     VX,
     VY,
@@ -132,17 +131,15 @@ def seed(
 
 @internal
 def _set_off(track: Track, cloud: Floats, count: int) -> None:
-    noise_key, mode_key = next_key(track), next_key(track)
+    noise_key, mode_key, pace_key = next_key(track), next_key(track), next_key(track)
     moving = f32(0 if track.fixed else 0.5 if track.stop_rate > 0 else 1)
     for i in range(count):
         first, second = normal_pair(noise_key, i)
         draw = uniform(mode_key, i)
-        speed = track.speed * (f32(0.15) + draw / moving) if draw < moving else f32(0)
+        cloud[SLOWNESS, i] = slowness(track.slowest, uniform(pace_key, i))
+        speed = track.speed * (f32(1) - cloud[SLOWNESS, i]) if draw < moving else f32(0)
         cloud[VX, i], cloud[VY, i] = speed * first, speed * second
         cloud[RESTED, i] = f32(0) if draw < moving else track.longest_pause * (f32(1) - draw)
-    if track.window > 0:
-        copy(cloud[X], cloud[LAG_X], count)
-        copy(cloud[Y], cloud[LAG_Y], count)
 
 
 @internal
@@ -158,7 +155,7 @@ def recover(world: World, work: Work, track: Track, links: Records, cloud: Float
     track.probed = now
     doubt = _LEVEL_DOUBT + track.level_variance if track.prior_level_variance > 0 else 0.0
     ratio = _probe(world, work, track, links, cloud, now, doubt, elapsed)
-    repeats = max(1.0, max(model.memory, 0.5 * track.window) / elapsed)
+    repeats = max(1.0, model.memory / elapsed)
     odds = min((track.jump_odds + model.jump_rate * min(elapsed, 10.0)) * ratio ** (1 / repeats), 1e3)
     track.jump_odds = odds if odds < 0.05 else 0.0
     if odds >= 0.05:
@@ -184,8 +181,8 @@ def _probe(
     scatter(world, track, probes, count, box, f64(track.level))
     normalise(cloud[LOG_WEIGHT], weight, track.count)
     systematic(weight, track.count, work.index, own, next_key(track))
-    gather(cloud[LAG_X if track.window > 0 else X], work.index, probes[X], own)
-    gather(cloud[LAG_Y if track.window > 0 else Y], work.index, probes[Y], own)
+    gather(cloud[X], work.index, probes[X], own)
+    gather(cloud[Y], work.index, probes[Y], own)
     gather(cloud[EXPONENT], work.index, probes[EXPONENT], own)
     if model.floors > 1:
         gather(cloud[FLOOR], work.index, probes[FLOOR], own)

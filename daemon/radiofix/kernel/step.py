@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.arrays import copy
 from radiofix.kernel.compiler import compiled, f32, f64, internal
 from radiofix.kernel.ess import effective_size, normalise, threshold
 from radiofix.kernel.evidence import new_evidence
@@ -12,8 +11,6 @@ from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.motion import predict
 from radiofix.kernel.moves.select import after_resampling, update_with_move
 from radiofix.kernel.records import (
-    LAG_X,
-    LAG_Y,
     LOG_WEIGHT,
     WEIGHT,
     Floats,
@@ -22,8 +19,6 @@ from radiofix.kernel.records import (
     Track,
     Work,
     World,
-    X,
-    Y,
 )
 from radiofix.kernel.report import report
 from radiofix.kernel.resampling import resample
@@ -64,7 +59,7 @@ def advance(
         born = track.count == 0
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time = now
-        _prepare(world, work, track, own, cloud, elapsed)
+        _prepare(world, work, track, cloud, elapsed)
         factors = new_evidence(world, track, own, evidence, now)
         if born:
             _start(world, work, track, own, cloud, now)
@@ -94,17 +89,10 @@ def _start(world: World, work: Work, track: Track, links: Records, cloud: Floats
 
 
 @internal
-def _prepare(world: World, work: Work, track: Track, links: Records, cloud: Floats, elapsed: float) -> None:
+def _prepare(world: World, work: Work, track: Track, cloud: Floats, elapsed: float) -> None:
     model, count = world.model, track.count
     if track.prior_level_variance > 0:
         track.level_variance += min(model.level_drift * elapsed, _MAX_LEVEL_DRIFT)
-    window = track.window
-    for place in range(track.links):
-        window = max(window, links[place].window)
-    if track.window == 0 and window > 0:
-        copy(cloud[X], cloud[LAG_X], count)
-        copy(cloud[Y], cloud[LAG_Y], count)
-    track.window = window
     if elapsed > _LONG_GAP and count < model.capacity:
         normalise(cloud[LOG_WEIGHT], work.rows[WEIGHT], count)
         resample(model, work, track, cloud, model.capacity)

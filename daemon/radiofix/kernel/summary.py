@@ -8,8 +8,6 @@ from radiofix.kernel.records import (
     EXPONENT,
     FLOOR,
     GAP,
-    LAG_X,
-    LAG_Y,
     LEVEL,
     SPARE,
     VX,
@@ -64,9 +62,6 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
         mean_exponent,
         moving,
     )
-    track.lag_x, track.lag_y = mean_x, mean_y
-    if track.window > 0:
-        track.lag_x, track.lag_y = dot(weight, cloud[LAG_X], count), dot(weight, cloud[LAG_Y], count)
     return spread
 
 

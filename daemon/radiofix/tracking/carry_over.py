@@ -40,7 +40,7 @@ def carry_track(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
         after[field] = given[field]
     _carry_links(old, old_slot, new, slot)
     shift = old.scene.centre - new.scene.centre
-    for prefix in ("", "mean_", "lag_", "anchor_"):
+    for prefix in ("", "mean_", "anchor_"):
         after[f"{prefix}x"] += shift[0]
         after[f"{prefix}y"] += shift[1]
     zones = [None, *new.scene.config.zones]
@@ -55,7 +55,6 @@ def carry_track(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     else:  # its next step draws a new cloud from the links
         after["count"] = 0
         after["floor"] = after["floor"] if same_floors else 0
-        after["window"] = 0
 
 
 def _carry_links(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
@@ -72,11 +71,8 @@ def _carry_cloud(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     count = min(int(before["count"]), int(model["capacity"]))
     cloud = old.clouds[old_slot][:, old.sample(old_slot, count)]
     shift = old.scene.centre - new.scene.centre
-    for rows, offset, limit in (
-        ([records.X, records.LAG_X], shift[0], model["half_width"]),
-        ([records.Y, records.LAG_Y], shift[1], model["half_depth"]),
-    ):
-        cloud[rows] = np.clip(cloud[rows] + offset, -limit, limit)
+    limits = np.array([[model["half_width"]], [model["half_depth"]]])
+    cloud[[records.X, records.Y]] = np.clip(cloud[[records.X, records.Y]] + shift[:, None], -limits, limits)
     cloud[records.LEVEL] -= 10 * cloud[records.EXPONENT] * np.log10(after["reference"] / before["reference"])
     cloud[records.LOG_WEIGHT] = 0
     new.clouds[slot, :, :count] = cloud

@@ -1,6 +1,7 @@
 """Check readings, and find out whose they are."""
 
 import difflib
+import itertools
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
@@ -37,7 +38,7 @@ class Batch:
 
 
 def table_of(rows: list[Row]) -> Records:
-    return np.fromiter((value for row in rows for value in row), np.float64, 7 * len(rows)).reshape(-1, 7)
+    return np.fromiter(itertools.chain.from_iterable(rows), np.float64, 7 * len(rows)).reshape(-1, 7)
 
 
 def observations_of(targets: list[str], table: Records) -> Observations:

@@ -15,8 +15,6 @@ from radiofix.kernel.records import (
     BIN_TABLE,
     COPY,
     FLOOR,
-    LAG_X,
-    LAG_Y,
     LEVEL,
     LOG_WEIGHT,
     TRIAL,
@@ -62,11 +60,7 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
         first, second = normal_pair(key, i)
         dx = sigma * abs(first) * _sign(right[i] - here[i])
         dy = sigma * abs(second) * _sign(above[i] - here[i])
-        old_x, old_y = new[X, i], new[Y, i]
-        place(world, new, i, old_x + dx, old_y + dy)
-        if track.window > 0:
-            new[LAG_X, i] += new[X, i] - old_x
-            new[LAG_Y, i] += new[Y, i] - old_y
+        place(world, new, i, new[X, i] + dx, new[Y, i] + dy)
     _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), levels, moved)
     for row in range(LOG_WEIGHT):
         if uses_row(model, track, row):
@@ -96,18 +90,15 @@ def _fit_shifted(
     fit: Floats,
 ) -> None:
     """Log-likelihoods at an offset, leaving the cloud as it was."""
-    _shift(track, cloud, count, dx, dy)
+    _shift(cloud, count, dx, dy)
     fill(fit, count, f32(0))
     weigh(world, work, track, cloud, count, factors, fit)
-    _shift(track, cloud, count, -dx, -dy)
+    _shift(cloud, count, -dx, -dy)
     copy(levels, cloud[LEVEL], count)
 
 
 @internal
-def _shift(track: Track, cloud: Floats, count: int, dx: float, dy: float) -> None:
+def _shift(cloud: Floats, count: int, dx: float, dy: float) -> None:
     for i in range(count):
         cloud[X, i] += dx
         cloud[Y, i] += dy
-        if track.window > 0:
-            cloud[LAG_X, i] += dx
-            cloud[LAG_Y, i] += dy
