@@ -25,7 +25,7 @@ from radiofix_drivers.transports.files import TruthPoint
 TOLERANCE = 0.02  # an RMSE that is higher by no more than this share counts as no loss
 _ELLIPSE_TOLERANCE = 0.03  # of the points
 _WORTH_A_CHANGE = 0.9  # of the present cost
-_GRADIENT_COST = 2.0  # kld-gradient resamples in every step, and weighs its new particles four times
+_GRADIENT_COST = 2  # for each particle: kld-gradient always resamples, and weighs new particles four times
 
 _ERRORS = (0.95, 0.65, 0.4, 0.2, 0.1, 0.05, 0.02)
 _FEWEST = 32  # low enough to leave the count to ε
@@ -114,7 +114,13 @@ def search(
     start = _near_miss([each for each in trials.all if each not in references], references)
     if current.criterion == "emim":
         trials.add(replace(start, alpha=alpha) for alpha in _ALPHAS)
-    trials.add(replace(start, resampling="kld-gradient", kld_sigma=sigma) for sigma in _SIGMAS)
+    leaner = replace(
+        start,
+        resampling="kld-gradient",
+        kld_error=start.kld_error * _GRADIENT_COST,
+        min_particles=start.min_particles // _GRADIENT_COST,
+    )
+    trials.add(replace(leaner, kld_sigma=sigma) for sigma in _SIGMAS)
     best = _confirmed(trials, present, plain)
     return Outcome(sorted(trials.all, key=lambda trial: trial.mean.particles), present, plain, best)
 

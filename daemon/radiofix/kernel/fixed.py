@@ -44,7 +44,7 @@ from radiofix.kernel.resampling import systematic
 from radiofix.kernel.residuals import update_residuals
 from radiofix.kernel.seeding import PROBES, scatter, seed
 from radiofix.kernel.summary import cholesky, second_moment
-from radiofix.kernel.terrain import is_walkable
+from radiofix.kernel.terrain import is_walkable, nearest_walkable
 
 _BASE = RESTED  # each particle's log-likelihood at the last rejuvenation; a fixed target has no modes
 _MAX_KL = 0.2
@@ -235,6 +235,8 @@ def _climb(world: World, work: Work, track: Track, cloud: Floats, factors: int) 
     track.yy += dy * dy
     track.x = track.mean_x = mean_x + dx
     track.y = track.mean_y = mean_y + dy
+    if world.model.masked:
+        track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
     track.exponent += share * (exponent - mean_exponent)
     track.level += share * (level - mean_level)
 

@@ -40,4 +40,4 @@ def stable_density(x: NDArray[np.float64], alpha: float) -> NDArray[np.float64]:
         * np.maximum(x, _SERIES_FROM) ** (-alpha * k - 1)
         for k in range(1, 6)
     )
-    return np.where(x < _SERIES_FROM, near, far) / math.pi
+    return np.asarray(np.where(x < _SERIES_FROM, near, far) / math.pi)

@@ -1,8 +1,8 @@
 """KLD-resampling with adjusted variance and gradient data, by Ly-Tu, Le-Tien and Mai (equations 11 and 12).
 
 Equation 12 adds or subtracts a symmetric draw, so its sign would do nothing: this uses the draw's size.
-The paper leaves the new particle's weight open. Here it is lower than its parent's if it fits worse, but never
-higher: a lucky shift would take over the cloud, with a velocity that the readings never tested.
+The paper leaves the new particle's weight open. Here it is lower than its parent's if it fits worse, but
+never higher: a lucky shift would take over the cloud, with a velocity that the readings never tested.
 """
 
 from radiofix.kernel.arrays import copy, fill, gather
