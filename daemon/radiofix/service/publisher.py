@@ -14,12 +14,14 @@ from radiofix.config import Config
 from radiofix.service import topics
 from radiofix.service.consumer import Consumer
 from radiofix.service.health import Health
+from radiofix.service.homeassistant import HomeAssistant
+from radiofix.service.owntracks import OwnTracks
 from radiofix.service.presence import ZoneEvent
 from radiofix.tracking.estimate import Estimate
 from radiofix_drivers.transports.mqtt import IN_FLIGHT, Link
 from radiofix_drivers.transports.mqtt_packets import Message, Received, matcher
 
-CONSUMERS: tuple[type[Consumer], ...] = ()
+CONSUMERS: tuple[type[Consumer], ...] = (HomeAssistant, OwnTracks)
 
 REPEAT_AFTER = 60.0  # seconds; with `min_move`, a target that lies still is published this often
 _ENCODERS: dict[str, Callable[[object], bytes]] = {
