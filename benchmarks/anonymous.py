@@ -1,8 +1,6 @@
 """Measure the tracking of anonymous targets, and print the tables of docs/anonymous.md.
 
-    python -m benchmarks.anonymous [--recordings FOLDER] [--stonesoup PYTHON [--tune]]
-
-PYTHON belongs to a separate environment in which `pip install stonesoup` was run.
+python -m benchmarks.anonymous [--recordings FOLDER] [--tune]
 """
 
 import argparse
@@ -18,6 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.anonymous_overlay import overlay
+from benchmarks.peers import python_with
+from benchmarks.tables import print_table
 from radiofix.config import Config, load_config
 from radiofix.evaluation.anonymous import Tally, gospa
 from radiofix.evaluation.scoring import pair_up, summarise
@@ -39,6 +39,7 @@ LAYOUTS = {
 COMPARED = "mid-sides, 180° view"
 OVERLAYS = list(itertools.combinations(["path1_run2", "path2_run2", "path3_run2"], 2))
 HALL_CUTOFF = 3.0
+SCORES = ("Count right", "Median / 90% error", "Inside 95% ellipse", "Id switches")
 
 # What `--tune` found, and the values that it tries.
 STONE_SOUP = {
@@ -111,12 +112,10 @@ def job_of(run: Run) -> dict[str, object]:
     }
 
 
-def stone_soup(
-    python: Path, runs: list[Run], settings: dict[str, float], stock: bool = False
-) -> tuple[float, float]:
+def stone_soup(runs: list[Run], settings: dict[str, float], stock: bool = False) -> tuple[float, float]:
     """Mean GOSPA at the threshold that suits these very runs best, and CPU seconds for each second."""
     output = subprocess.run(
-        [python, Path(__file__).with_name("anonymous_stonesoup.py")],
+        [python_with("stonesoup"), Path(__file__).with_name("anonymous_stonesoup.py")],
         input=json.dumps([job_of(run) | {"settings": settings, "stock": stock} for run in runs]).encode(),
         stdout=subprocess.PIPE,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # idle threads would count as CPU time
@@ -141,27 +140,17 @@ def seconds_of(runs: list[Run]) -> float:
     return sum(max(run.truth) - min(run.truth) for run in runs)
 
 
-def tune(python: Path, layout: tuple[str, float]) -> None:
+def tune(layout: tuple[str, float]) -> None:
     """Try each setting in turn, keeping the best, on seeds that are not reported."""
     runs, best = [simulate(layout, seed, duration=80) for seed in TUNING_SEEDS], dict(STONE_SOUP)
-    lowest = stone_soup(python, runs, best)[0]
+    lowest = stone_soup(runs, best)[0]
     for name, values in CHOICES.items():
         for value in sorted(set(values) - {best[name]}):
-            score = stone_soup(python, runs, best | {name: value})[0]
+            score = stone_soup(runs, best | {name: value})[0]
             print(f"{name} = {value}: GOSPA {score:.2f} against {lowest:.2f}", flush=True)
             if score < lowest:
                 best[name], lowest = value, score
     print(best)
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    row(*["---"] * len(cells))
 
 
 def scores(tally: Tally) -> list[str]:
@@ -174,51 +163,54 @@ def scores(tally: Tally) -> list[str]:
     ]
 
 
-SCORES = ("Count right", "Median / 90% error", "Inside 95% ellipse", "Id switches")
-
-
-def report_stone_soup(python: Path, runs: list[Run], tally: Tally, own: float) -> None:
-    heading("Filter", "GOSPA", "CPU per second", "Against radiofix")
-    row("radiofix", f"{np.mean(tally.gospas):.2f} m", f"{1e3 * own:.1f} ms", "1×")
-    score, plain = stone_soup(python, runs, STONE_SOUP)
-    _, stock = stone_soup(python, [simulate(LAYOUTS[COMPARED], 0, duration=STOCK_DURATION)], STONE_SOUP, True)
-    for name, cpu in (("Stone Soup's SMC-PHD", stock), ("The same, with its likelihood rewritten", plain)):
-        row(name, f"{score:.2f} m", f"{1e3 * cpu:.0f} ms", f"{cpu / own:.0f}×")
+def report_simulation() -> tuple[list[Run], Tally, float]:
+    """Returns the runs of the layout that Stone Soup is compared on, with their scores and CPU time."""
+    rows, results = [], {}
+    for name, layout in LAYOUTS.items():
+        runs = [simulate(layout, seed) for seed in SEEDS]
+        results[name] = runs, *track(runs)
+        empty, _ = track([simulate(layout, seed, most=0) for seed in SEEDS])
+        rows.append([name, *scores(results[name][1]), f"{1 - empty.count_right:.1%}"])
+    print_table(["Sensors", *SCORES, "False track in clutter alone"], rows)
+    return results[COMPARED]
 
 
 def report_hall(hall: Path) -> None:
-    config = load_config(hall / "site.toml", ["anonymous.enabled=true"])
-    heading("Hall, scans per second", *SCORES, "Targets with a track")
+    config, rows = load_config(hall / "site.toml", ["anonymous.enabled=true"]), []
     for rate in (1, 4):
-        runs = [Run(config, 0, *overlay(hall, names, 1 / rate)) for names in OVERLAYS]
-        tally, _ = track(runs, HALL_CUTOFF)
-        row(rate, *scores(tally), f"{len(tally.matches) / (2 * len(tally.gospas)):.0%}")
+        tally, _ = track([Run(config, 0, *overlay(hall, names, 1 / rate)) for names in OVERLAYS], HALL_CUTOFF)
+        rows.append([rate, *scores(tally), f"{len(tally.matches) / (2 * len(tally.gospas)):.0%}"])
+    print_table(["Scans a second", *SCORES, "Targets with a track"], rows)
+
+
+def report_stone_soup(runs: list[Run], tally: Tally, own: float) -> None:
+    score, plain = stone_soup(runs, STONE_SOUP)
+    _, stock = stone_soup([simulate(LAYOUTS[COMPARED], 0, duration=STOCK_DURATION)], STONE_SOUP, stock=True)
+    filters = [
+        ("radiofix", np.mean(tally.gospas), own),
+        ("Stone Soup's SMC-PHD", score, stock),
+        ("The same, with its likelihood rewritten", score, plain),
+    ]
+    print_table(
+        ["Filter", "GOSPA", "CPU per second", "Against radiofix"],
+        [[name, f"{mean:.2f} m", f"{1e3 * cpu:.1f} ms", f"{cpu / own:.1f}×"] for name, mean, cpu in filters],
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--recordings", type=Path, metavar="FOLDER", help="holds hall/site.toml")
-    parser.add_argument("--stonesoup", type=Path, metavar="PYTHON")
     parser.add_argument("--tune", action="store_true", help="only search Stone Soup's settings")
     options = parser.parse_args()
     if options.tune:
-        tune(options.stonesoup or parser.error("--tune needs --stonesoup"), LAYOUTS[COMPARED])
+        tune(LAYOUTS[COMPARED])
         return
-    heading("Sensors", *SCORES, "False track in clutter alone")
-    results = {}
-    for name, layout in LAYOUTS.items():
-        runs = [simulate(layout, seed) for seed in SEEDS]
-        results[name] = runs, *track(runs)
-        empty, _ = track([simulate(layout, seed, most=0) for seed in SEEDS])
-        row(name, *scores(results[name][1]), f"{1 - empty.count_right:.1%}")
+    compared = report_simulation()
     if options.recordings:
         report_hall(options.recordings / "hall")
     else:
-        print("\nNo real data: give --recordings.")
-    if options.stonesoup:
-        report_stone_soup(options.stonesoup, *results[COMPARED])
-    else:
-        print("\nNo comparison: give --stonesoup.")
+        print("No real data: give --recordings.\n")
+    report_stone_soup(*compared)
 
 
 if __name__ == "__main__":

@@ -193,6 +193,14 @@ def test_scans_may_be_split_between_steps_or_come_late(delay_of):
     follows_both(world, estimates)
 
 
+def test_a_link_that_delays_every_scan_is_not_taken_for_silence():
+    world = ScanSimulation(site(), {"a": still(30, 60)})
+    tracker, readings, estimates = Tracker(world.config), list(world.readings(15)), []
+    for now in (START + np.arange(1, 16)).tolist():
+        estimates += tracker.step(now + 8, [each for each in readings if now - 1 < each.time <= now])
+    assert {(estimate.target, estimate.state) for estimate in estimates} == {("anon-1", "tracking")}
+
+
 def test_a_scan_that_is_far_behind_the_others_is_dropped():
     drops = []
     _, tracker, _ = tracking_pair(on_drop=drops.append)
@@ -207,7 +215,7 @@ def test_without_empty_scans_a_track_ends_after_a_silence_and_the_tracker_rests(
     tracker = Tracker(world.config)
     estimates = run(tracker, [each for each in world.readings(40) if not each.empty_scan])
     assert {(estimate.target, estimate.state) for estimate in estimates} == {("anon-1", "tracking")}
-    assert START + 19 < tracker.next_due <= START + 21
+    assert START + 19 < tracker.next_due < START + 22
     assert [estimate.state for estimate in tracker.step(tracker.next_due)] == ["away"]
     assert tracker.idle
 

@@ -77,6 +77,7 @@ def test_two_bearing_sensors_are_enough_and_a_corridor_needs_only_a_line(check):
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
+        (["anonymous.enabled=true", "sensors.a.heading=0"], "[anonymous] needs three sensors"),
         (["floors.up.elevation=3", "floors.down.elevation=0"], "floors.up has no sensor"),
         (["floors.up.elevation=3", "floors.down.elevation=0", "sensors.a.floor=up"], "below its floor"),
         (["sensors.a.heading=225", "sensors.a.field_of_view=180"], "sensors.a faces away"),

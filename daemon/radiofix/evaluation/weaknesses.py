@@ -41,6 +41,8 @@ def weaknesses(config: Config, layout: Layout, floors: Sequence[Coverage]) -> It
             yield f"inputs[{index}] gives bearings, but no sensor has a heading, so all are taken to face +x"
         elif source.format == "krakensdr" and not any(one.clockwise for one in config.sensors.values()):
             yield f"inputs[{index}] gives clockwise bearings, but no sensor has clockwise = true"
+    if config.anonymous.enabled and bearings.sum() < 3:
+        yield "[anonymous] needs three sensors with a heading, to tell targets from ghosts"
     yield from _targets(config, layout)
     for name, zone in config.zones.items():
         if not overlap(zone.polygon, config.site.bounds):

@@ -39,7 +39,7 @@ class Paths:
         size = settings.max_tracks * TRACK_PARTICLES + loose * PATH_PARTICLES + 16
         self.cloud: Floats = np.zeros((records.ROWS, size), np.float32)
         self._next_cloud, self._scratch = (
-            np.zeros_like(self.cloud),
+            np.zeros(self.cloud.shape, np.float32),
             np.zeros((SCRATCH_ROWS, size), np.float32),
         )
         self.work = new_work(max(size, len(scene.config.zones) + 1))

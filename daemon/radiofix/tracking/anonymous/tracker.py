@@ -32,6 +32,9 @@ _CLOUD_SAMPLE = 400
 _TRACK = dtype_of(records.Track)
 _NO_LINKS = np.zeros(0, dtype_of(records.Link))
 
+# A path has no links from which the kernel could work out a steady error, so `Sensing` adds that.
+_REPORT = {"rss_bias": 0.0, "cloud_scale": 1.0, "hold_time": 3.0, "hold_radius": 1.2, "hold_rate": 2.0}
+
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
     "person": {
@@ -74,6 +77,7 @@ class AnonymousTracker:
         self._movers["seed"] = int.from_bytes(hashlib.blake2b(f"{seed}".encode(), digest_size=8).digest())
         self._published: dict[int, _Published] = {}  # by label
         self._ids_given = 0
+        self._delay = 0.0  # with which the newest scan came: a slow link is not silence
         self._configure(scene, calibration)
 
     def _configure(self, scene: Scene, calibration: Calibration) -> None:
@@ -85,9 +89,9 @@ class AnonymousTracker:
             self._movers[name] = _MOTIONS[motion].get(name, 0.0)
         self._movers["wander"] = self._movers["creep"] * [1, 0, 1]
         self._paths = Paths(scene, self._sensing, self._movers)
-        # A path has no links from which the report could work out a steady error.
         self._report_models = scene.models.copy()
-        self._report_models["rss_bias"], self._report_models["cloud_scale"] = 0, 1.0
+        for name, value in _REPORT.items():
+            self._report_models[name] = value
 
     def reconfigure(self, scene: Scene, calibration: Calibration) -> None:
         """Tracks that the new configuration has no room for go away in the next step."""
@@ -120,7 +124,8 @@ class AnonymousTracker:
             self._expire(scan.time)
             paths.predict(scan.time, LIFETIME * max(period, 1.0))
             paths.update(scan, period)
-        self._expire(now)
+            self._delay = now - paths.time
+        self._expire(now - self._delay + 1e-6)  # rounding must not put off what `next_due` has announced
         tracks = paths.tracks
         alive = tracks["label"].tolist()
         gone = [self._published.pop(label).last for label in list(self._published) if label not in alive]
@@ -146,7 +151,9 @@ class AnonymousTracker:
             return math.inf
         table = self._paths.table
         heard = dict(zip(table["label"].tolist(), table["heard"].tolist(), strict=True))
-        return float(min(heard.get(label, -math.inf) for label in self._published)) + self._timeout
+        return (
+            float(min(heard.get(label, -math.inf) for label in self._published)) + self._timeout + self._delay
+        )
 
     def _report(self, paths: Records, now: float) -> list[Estimate]:
         for label in paths["label"][(paths["mass"] >= _CONFIRMED) & (paths["hits"] >= _MIN_HITS)].tolist():
