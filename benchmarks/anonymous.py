@@ -44,13 +44,13 @@ SCORES = ("Count right", "Median / 90% error", "Inside 95% ellipse", "Id switche
 # What `--tune` found, and the values that it tries.
 STONE_SOUP = {
     "particles": 5000,
-    "process_noise": 0.2,
-    "detection": 0.9,
+    "process_noise": 0.05,
+    "detection": 0.8,
     "spread": 2.0,
-    "birth_rate": 0.01,
+    "birth_rate": 0.05,
     "birth_share": 0.2,
     "scans_averaged": 4,
-    "radius": 6.0,
+    "radius": 4.0,
 }
 THRESHOLDS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)
 STOCK_DURATION = (

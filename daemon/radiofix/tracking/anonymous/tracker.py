@@ -38,7 +38,7 @@ _REPORT = {"rss_bias": 0.0, "cloud_scale": 1.0, "hold_time": 3.0, "hold_radius":
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
     "person": {
-        "speed": 1.7,
+        "speed": 1.2,
         "acceleration": 0.05,
         "drag": 0.01,
         "turn_rate": 0.06,
@@ -47,7 +47,7 @@ _MOTIONS: dict[Motion, dict[str, float]] = {
         "creep": 0.2,
     },
     "vehicle": {
-        "speed": 8.0,
+        "speed": 6.0,
         "acceleration": 0.5,
         "drag": 0.01,
         "turn_rate": 0.03,
