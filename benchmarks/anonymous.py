@@ -41,7 +41,7 @@ OVERLAYS = list(itertools.combinations(["path1_run2", "path2_run2", "path3_run2"
 HALL_CUTOFF = 3.0
 SCORES = ("Count right", "Median / 90% error", "Inside 95% ellipse", "Id switches")
 
-# What `--tune` found, and the values that it tries.
+# The best settings found, and the values that `--tune` tries.
 STONE_SOUP = {
     "particles": 5000,
     "process_noise": 0.05,
