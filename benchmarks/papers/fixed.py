@@ -68,9 +68,7 @@ def _report_cost():
             rejuvenations.append(f"{totals.readings:,}")
         start = time.process_time()
     first, *_, last = map(np.mean, np.array_split(times, 4))
-    print(
-        f"Over {READINGS:,} readings, the last quarter takes {last / first:.2f}× the time of the first."
-    )
+    print(f"Over {READINGS:,} readings, the last quarter takes {last / first:.2f}× the time of the first.")
     print(f"The cloud is rejuvenated after {', '.join(rejuvenations)} readings.\n")
 
 

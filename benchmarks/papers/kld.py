@@ -71,9 +71,9 @@ def report(plots):
     results = {name: _measure(settings) for name, settings in _FILTERS.items()}
     same = round(results["gradient, ε = 0.65"][1].mean())
     # It needs as many as the others for its first search, so it is KLD with a bound that never binds.
-    results[f"SIR with {same} particles"] = _measure(
-        {"resampling": "kld", "kld_error": 100, "min_particles": same}
-    )
+    few = {"resampling": "kld", "kld_error": 100, "min_particles": same}
+    results[f"SIR with {same} particles"] = _measure(few)
+    results["the same with temper"] = _measure(few | {"move": "temper"})
     rows = []
     for name, (errors, counts) in results.items():
         rmse, lost = np.sqrt(np.mean(errors**2, axis=1)), errors[:, -5:].mean(axis=1) > _LOST

@@ -86,7 +86,7 @@ def test_the_gaps_between_rejuvenations_grow_while_readings_still_sharpen_the_po
 )
 def test_the_ellipse_stays_honest_under_steady_bias(radio):
     config = load_config(SITE, [*FIXED, "filter.interval=10"])
-    matches = [last_match(config, *scene(radio, seed, 200 if radio.window else 1500)) for seed in range(25)]
+    matches = [last_match(config, *scene(radio, seed, 200 if radio.window else 600)) for seed in range(60)]
     score = summarise(matches)
     assert score.inside_95 >= 0.88
     assert score.median < 3
@@ -128,7 +128,7 @@ def test_the_dot_settles_and_has_no_speed():
 
 def test_the_ellipse_covers_a_mirror_image_that_the_sensors_cannot_rule_out():
     line = {
-        f"s{number}": {"position": [x, 6, 2.3], "heading": 0, "linear": True}
+        f"s{number}": {"position": [x, 6, 2.3], "heading": 90, "linear": True}
         for number, x in enumerate((0, 5))
     }
     config = load_config(SITE | {"sensors": line}, FIXED)

@@ -18,16 +18,16 @@ NOISE, PUSH = 0.25, 1.0  # m, and m/s in each second
 
 
 def linear_run(move, particles=100_000, steps=10, **settings):
-    """From 500 m, two bearings measure x and y, so the posterior is that of a Kalman filter.
+    """From 200 m, two bearings measure x and y, so the posterior is that of a Kalman filter.
 
     Gives the last cloud, after its move; the exact mean and covariance of (x, vx); and the tracker.
     """
-    known = {"heading_offset": 0.0, "bearing_spread": math.degrees(NOISE / 500)}
+    known = {"heading_offset": 0.0, "bearing_spread": math.degrees(NOISE / 200)}
     tables = {
         "site": {"bounds": [[-30, -30], [30, 30]]},
         "sensors": {
-            "x": {"position": [0, -500], "heading": 90} | known,
-            "y": {"position": [-500, 0]} | known,
+            "x": {"position": [0, -200], "heading": 90} | known,
+            "y": {"position": [-200, 0]} | known,
         },
         "filter": {"particles": particles, "resampling": "always", "move": move} | settings,
     }
@@ -35,8 +35,8 @@ def linear_run(move, particles=100_000, steps=10, **settings):
     mean, cov = np.zeros(2), np.diag([100.0, 1.0])
     with textbook_tracker(tables, speed=1.0, acceleration=PUSH) as tracker:
         for step in range(steps):
-            x, y = 3 * math.cos(step / 2), 3 * math.sin(step / 2)
-            azimuths = -math.atan2(x, y + 500), math.atan2(y, x + 500)
+            x, y = math.cos(step), math.sin(step)
+            azimuths = -math.atan2(x, y + 200), math.atan2(y, x + 200)
             readings = [
                 Reading(s, "tag", azimuth=math.degrees(a)) for s, a in zip("xy", azimuths, strict=True)
             ]
@@ -55,8 +55,8 @@ def distinct_share(cloud):
 def test_the_cloud_is_the_exact_posterior_with_or_without_the_move(move):
     cloud, mean, cov, _ = linear_run(move)
     assert cloud[[X, VX]].mean(axis=1) == pytest.approx(mean, abs=0.04)
-    np.testing.assert_allclose(np.cov(cloud[[X, VX]]), cov, rtol=0.08)
-    np.testing.assert_allclose(np.cov(cloud[[Y, VY]]), cov, rtol=0.08)
+    np.testing.assert_allclose(np.cov(cloud[[X, VX]]), cov, rtol=0.06)
+    np.testing.assert_allclose(np.cov(cloud[[Y, VY]]), cov, rtol=0.06)
 
 
 def test_moves_restore_the_variety_that_resampling_takes_away():

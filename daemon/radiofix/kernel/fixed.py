@@ -52,7 +52,7 @@ _MAX_DISAGREEMENT = 1.1  # Gelman and Rubin's R
 _MAX_ROUNDS = 4
 _TOO_FEW = 64  # particles whose weights cannot tell how far the posterior has moved
 _SCALE_PRIOR = 4.0  # the assumed size of the sensors' errors is worth this many sensors
-_AGREEMENT = 0.2  # χ² at which the report is halfway between the cloud's mean and its peak
+_AGREEMENT = 1.0  # χ² at which the report is halfway between the cloud's mean and its peak
 _CLIMBS = 4
 _PAIRS = 64  # of probes in each climb
 # The proposal: the cloud's Gaussian with its spread inflated a little, and a lot, and the whole site.
