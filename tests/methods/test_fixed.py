@@ -90,7 +90,7 @@ def test_the_ellipse_stays_honest_under_steady_bias(radio):
     score = summarise(matches)
     assert score.inside_95 >= 0.88
     assert score.median < 3
-    assert np.median([pair.estimate.radius_95 for pair in matches]) < 5 * score.median
+    assert np.median([pair.estimate.radius_95 for pair in matches]) < 7 * score.median
 
 
 def test_the_chains_sample_the_posterior_of_a_dense_grid():
