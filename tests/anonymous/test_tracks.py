@@ -259,6 +259,7 @@ def test_tracks_and_scans_show_in_the_totals_the_sensors_and_the_details():
     assert (tracker.totals().targets, tracker.totals().readings) == (2, len(list(world.readings(40))))
     assert all(status.last_heard > START + 39 for status in tracker.sensor_status())
     assert np.mean(tracker.inspect(last.target).cloud, axis=0) == pytest.approx([last.x, last.y], abs=1.5)
+    assert tracker.inspect(last.target).resamplings > 80
     assert tracker.inspect("anon-9") is None
 
 

@@ -124,6 +124,8 @@ class AnonymousTracker:
             self._expire(scan.time)
             paths.predict(scan.time, LIFETIME * max(period, 1.0))
             paths.update(scan, period)
+            for each in self._published.values():
+                each.track["resamplings"] += 1
             self._delay = now - paths.time
         self._expire(now - self._delay + 1e-6)  # rounding must not put off what `next_due` has announced
         tracks = paths.tracks
@@ -210,8 +212,8 @@ class AnonymousTracker:
                     cloud=[(x, y) for x, y in points.tolist()],
                     links=[],
                     particles=int(path["count"]),
-                    effective_share=1.0,
-                    resamplings=0,
+                    effective_share=1.0,  # every scan leaves the particles equally weighted
+                    resamplings=int(each.track["resamplings"][0]),
                     moving=min(float(each.track["moving"][0]), 1.0),
                     power=None,
                 )
