@@ -19,14 +19,12 @@ from radiofix.tracking.scene import build_scene
 TEXTBOOK = {
     "rss_time": 0,
     "bearing_time": 0,
-    "rss_scale": 1,
     "bearing_scale": 1,
     "flatness": 0,
     "centroid_pull": 0,
     "jump_rate": 0,
     "rss_bias": 0,
     "hold_time": 0,
-    "cloud_scale": 1,
     "health_rss": 1e6,
     "health_bearing": 1e6,
 }

@@ -17,7 +17,8 @@ def kernel(tmp_path):
     folder = tmp_path / "radiofix" / "kernel"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
-    shutil.copy(Path(radiofix.kernel.__file__).with_name("compiler.py"), folder)
+    for name in ("compiler.py", "cache.py"):
+        shutil.copy(Path(radiofix.kernel.__file__).with_name(name), folder)
     (folder / "outer.py").write_text(OUTER)
     return folder
 
@@ -25,17 +26,21 @@ def kernel(tmp_path):
 def answer_and_cache_hits(kernel, value):
     (kernel / "inner.py").write_text(f"{HEADER}@compiled\ndef inner():\n    return {value}\n")
     root = kernel.parents[1]
-    environment = {"NUMBA_CACHE_DIR": str(root / "cache")}
+    environment = {"NUMBA_CACHE_DIR": str(root / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     return subprocess.check_output(
-        [sys.executable, "-Bc", PROGRAM], cwd=root, env=environment, text=True
+        [sys.executable, "-c", PROGRAM], cwd=root, env=environment, text=True
     ).split()
 
 
-def test_the_cache_serves_until_a_called_file_changes_or_it_is_damaged(kernel):
-    assert answer_and_cache_hits(kernel, 1) == ["1", "0"]
+def test_even_the_first_start_runs_cached_code_which_is_never_stale_or_damaged(kernel):
+    def written():
+        return {file: file.stat().st_mtime_ns for file in (kernel.parents[1] / "cache").rglob("*.nb?")}
+
     assert answer_and_cache_hits(kernel, 1) == ["1", "1"]
-    assert answer_and_cache_hits(kernel, 2) == ["2", "0"]
-    for file in (kernel.parents[1] / "cache").rglob("*.nb?"):
+    first = written()
+    assert answer_and_cache_hits(kernel, 1) == ["1", "1"]
+    assert written() == first
+    assert answer_and_cache_hits(kernel, 2) == ["2", "1"]
+    for file in first:
         file.write_bytes(file.read_bytes()[:20])
-    assert answer_and_cache_hits(kernel, 2) == ["2", "0"]
     assert answer_and_cache_hits(kernel, 2) == ["2", "1"]

@@ -31,7 +31,7 @@ _NEGLIGIBLE = 0.02
 def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, float]:
     """The steady and the fast variance of one reading."""
     if link.kind == RSS:
-        variance = f64(model.rss_scale * sensor.rss_noise) ** 2
+        variance = f64(sensor.rss_noise) ** 2
         # An array's antennas are directional, which no path-loss model describes.
         own = f64(sensor.gain_sd) ** 2 + (f64(model.pattern_sd) ** 2 if sensor.flatness > 0 else 0.0)
         if link.window > 0:  # the sensor has averaged the fast part away

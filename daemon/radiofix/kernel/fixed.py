@@ -136,7 +136,7 @@ def _fit(
     strength = f32(0.5 * LN2 * (_SCALE_PRIOR + heard))
     for i in range(count):
         fit[i] = -strength * log2(f32(1) + f32(2 / _SCALE_PRIOR) * abs(fit[i]))
-    rest = Work(work.rows, work.clouds, work.index, work.bins, work.evidence[measured:])
+    rest = Work(work.rows, work.clouds, work.picks, work.bins, work.evidence[measured:])
     weigh(world, rest, track, cloud, count, factors - measured, fit)
     return misfit
 
@@ -169,10 +169,10 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
             inflation = _FAR if part < _SITE_SHARE + _FAR_SHARE else _NEAR
             trial[X, i] = mean_x + inflation * wide * first
             trial[Y, i] = mean_y + inflation * (slant * first + deep * second)
-    index, half = work.index, length // 2
+    index, half = work.picks, length // 2
     systematic(weight, count, index, 2, next_key(track))
     for row in (X, Y, EXPONENT, FLOOR):
-        if uses_row(model, track, row):
+        if uses_row(model, row):
             trial[row, 0], trial[row, half] = cloud[row, index[0]], cloud[row, index[1]]
     fit, standing = work.rows[FIT], 0.0
     _fit(world, work, track, trial, length, factors, fit)
@@ -192,7 +192,7 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
     for i in range(count):
         index[i] = index[(i + 1) * length // count - 1]
     for row in (X, Y, LEVEL, EXPONENT, FLOOR):
-        if uses_row(model, track, row):
+        if uses_row(model, row):
             gather(trial[row], index, cloud[row], count)
     gather(fit, index, cloud[_BASE], count)
     fill(cloud[LOG_WEIGHT], count, f32(0))

@@ -29,7 +29,7 @@ def bin_of(model: Model, x: float, y: float, floor: float) -> int:
 @internal
 def needed_size(model: Model, work: Work, track: Track, cloud: Floats) -> int:
     """Apply the bound to the bins that a resampled cloud would occupy."""
-    weight, x, y, bins, index = work.rows[WEIGHT], cloud[X], cloud[Y], work.bins, work.index
+    weight, x, y, bins, index = work.rows[WEIGHT], cloud[X], cloud[Y], work.bins, work.picks
     count, key = track.count, next_key(track)
     floors = cloud[FLOOR] if model.floors > 1 else weight  # weights are below 1, so floor 0
     for i in range(count):

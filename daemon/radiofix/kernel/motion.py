@@ -172,7 +172,7 @@ def draw_exponents(model: Model, track: Track, exponent: Floats, count: int, kep
 
 
 @internal
-def copy_cloud(model: Model, track: Track, source: Floats, into: Floats, count: int) -> None:
+def copy_cloud(model: Model, source: Floats, into: Floats, count: int) -> None:
     for row in range(LOG_WEIGHT):
-        if uses_row(model, track, row):
+        if uses_row(model, row):
             copy(source[row], into[row], count)

@@ -73,7 +73,10 @@ class Model:
     bearing_time: Real
     flatness: Real
     rest_creep: Real
-    rest_bias: Real
+    rss_patience: Real
+    hold_growth: Real
+    rss_rest_bias: Real
+    bearing_rest_bias: Real
     window_steady: Real
     window_lasts: Real
     pattern_sd: Real
@@ -82,7 +85,6 @@ class Model:
     heal: Real
     health_elevation: Real
     settle_time: Real
-    rss_scale: Real
     bearing_scale: Real
     misfit_prior: Real
     memory: Real
@@ -93,7 +95,6 @@ class Model:
     rss_bias: Real
     bearing_bias: Real
     rival_odds: Real
-    cloud_scale: Real
     hold_time: Real
     hold_radius: Real
     hold_rate: Real
@@ -280,7 +281,7 @@ class Work(NamedTuple):
 
     rows: Floats
     clouds: Floats
-    index: Indices
+    picks: Indices
     bins: NDArray[np.uint8]
     evidence: Records
 
@@ -298,6 +299,6 @@ def next_key(track: Track) -> int:
 
 
 @inlined
-def uses_row(model: Model, track: Track, row: int) -> bool:
-    """Rows that are not used are never touched, and so take no memory."""
+def uses_row(model: Model, row: int) -> bool:
+    """A row that is not used is never touched, and so takes no memory."""
     return row < FLOOR or model.floors > 1

@@ -2,8 +2,8 @@
 
 import math
 
-from radiofix.kernel.compiler import f32, f64, internal
-from radiofix.kernel.records import Floats, Model, Records, Track, Work, World
+from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.records import BEARING, Floats, Model, Records, Track, Work, World
 from radiofix.kernel.residuals import steady_covariance, update_residuals
 from radiofix.kernel.summary import Covariance, cholesky, summarise
 from radiofix.kernel.terrain import nearest_walkable
@@ -30,19 +30,22 @@ def report(
     steady = (0.0, 0.0, 0.0)
     if model.rss_bias > 0 and not track.fixed:  # a fixed target's cloud allows for steady errors itself
         steady = steady_covariance(world, track, links, now, spread)
-    scale = 1.0 if track.fixed else f64(model.cloud_scale)
-    settled = min(track.rest / model.settle_time, 1.0)
-    frozen = 1 + model.rest_bias * settled  # walking averages the fading out; lying still does not
+    patience, rest_bias = model.rss_patience, model.rss_rest_bias
+    for place in range(track.links):
+        if links[place].kind == BEARING:
+            patience, rest_bias = f32(1), model.bearing_rest_bias
+    settled = min(track.rest / (patience * model.settle_time), 1.0)
+    frozen = 1 + rest_bias * settled * settled  # walking averages the fading out; lying still does not
     xx, xy, yy = (
-        scale * spread[0] + frozen * steady[0],
-        scale * spread[1] + frozen * steady[1],
-        scale * spread[2] + frozen * steady[2],
+        spread[0] + frozen * steady[0],
+        spread[1] + frozen * steady[1],
+        spread[2] + frozen * steady[2],
     )
     track.x, track.y = track.mean_x, track.mean_y
     if born:
         track.anchor_x, track.anchor_y = track.x, track.y
     elif model.hold_time > 0 and not track.fixed:
-        _hold(model, track, spread, elapsed)
+        _hold(model, track, spread, elapsed, patience * model.hold_time)
     if model.masked:  # the mean of places around a wall can lie in it
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
     dx, dy = track.mean_x - track.x, track.mean_y - track.y
@@ -60,20 +63,21 @@ def report(
 
 
 @internal
-def _hold(model: Model, track: Track, spread: Covariance, elapsed: float) -> None:
+def _hold(model: Model, track: Track, spread: Covariance, elapsed: float, delay: float) -> None:
     """Keep the dot still while the cloud only wanders about one place.
 
     The anchor is the mean of the estimates since the target came to rest. The longer that lasts, the
     more the anchor is reported; the further the cloud is from it, the faster the rest is forgotten.
     """
     dx, dy = track.mean_x - track.anchor_x, track.mean_y - track.anchor_y
-    strain = (dx * dx + dy * dy) / (model.hold_radius**2 * (spread[0] + spread[2]) + _MIN_VARIANCE)
+    radius = model.hold_radius * (1 + model.hold_growth * track.rest / _LONGEST_HOLD)
+    strain = (dx * dx + dy * dy) / (radius**2 * (spread[0] + spread[2]) + _MIN_VARIANCE)
     release = model.hold_rate * strain * strain * track.moving
     track.rest = min(track.rest + elapsed, _LONGEST_HOLD) * math.exp(-min(release * elapsed, 30.0))
     follow = elapsed / (elapsed + 0.5 * track.rest + 1e-9)
     track.anchor_x += follow * dx
     track.anchor_y += follow * dy
-    loose = f32(1 / (1 + (track.rest / model.hold_time) ** 4))
+    loose = f32(1 / (1 + (track.rest / delay) ** 4))
     track.x = track.anchor_x + loose * (track.mean_x - track.anchor_x)
     track.y = track.anchor_y + loose * (track.mean_y - track.anchor_y)
     track.vx *= loose

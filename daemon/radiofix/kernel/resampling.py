@@ -91,29 +91,29 @@ def residual(weight: Floats, count: int, index: Indices, wanted: int, key: int, 
 
 @internal
 def resample(model: Model, work: Work, track: Track, cloud: Floats, wanted: int) -> None:
-    """Replace the cloud by `wanted` equally weighted draws, leaving their ancestors in `work.index`."""
+    """Replace the cloud by `wanted` equally weighted draws, leaving their ancestors in `work.picks`."""
     weight, spare, count, key = work.rows[WEIGHT], work.rows[SPARE], track.count, next_key(track)
     if model.resampler == SYSTEMATIC:
-        systematic(weight, count, work.index, wanted, key)
+        systematic(weight, count, work.picks, wanted, key)
     elif model.resampler == STRATIFIED:
-        stratified(weight, count, work.index, wanted, key, spare)
+        stratified(weight, count, work.picks, wanted, key, spare)
     elif model.resampler == RESIDUAL:
-        residual(weight, count, work.index, wanted, key, spare)
+        residual(weight, count, work.picks, wanted, key, spare)
     elif model.resampler == MULTINOMIAL:
-        multinomial(weight, count, work.index, wanted, key, spare)
-    follow_ancestors(model, work, track, cloud, wanted)
+        multinomial(weight, count, work.picks, wanted, key, spare)
+    follow_ancestors(model, work, cloud, wanted)
     fill(cloud[LOG_WEIGHT], wanted, f32(0))
     track.count = wanted
 
 
 @internal
-def follow_ancestors(model: Model, work: Work, track: Track, cloud: Floats, wanted: int) -> None:
+def follow_ancestors(model: Model, work: Work, cloud: Floats, wanted: int) -> None:
     for row in range(LOG_WEIGHT):
-        if uses_row(model, track, row):
+        if uses_row(model, row):
             reorder(work, cloud[row], wanted)
 
 
 @internal
 def reorder(work: Work, row: Floats, wanted: int) -> None:
-    gather(row, work.index, work.clouds[COPY, 0], wanted)
+    gather(row, work.picks, work.clouds[COPY, 0], wanted)
     copy(work.clouds[COPY, 0], row, wanted)

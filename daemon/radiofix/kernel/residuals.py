@@ -12,6 +12,7 @@ from radiofix.kernel.terrain import map_offset
 
 _HORIZON = 60.0  # seconds for which a silent sensor still counts towards the geometry
 _MAX_MISFIT = 9.0
+_MAP_INFORMATION = 2.0  # the slopes of a radio map tell about as much again as path loss does
 
 
 @internal
@@ -37,7 +38,7 @@ def _residual(world: World, track: Track, link: Link) -> float:
         expected += sensor.gain - model.floor_loss * abs(track.floor - sensor.floor)
         if sensor.map_columns:
             expected += map_offset(world.maps, sensor, x, y, f32(track.floor))
-        return link.mean_a - expected
+        return f64(link.mean_a - expected)
     cos, sin = math.cos(sensor.heading), math.sin(sensor.heading)
     ahead, aside = dx * cos + dy * sin, (dy * cos - dx * sin) * sensor.sense
     ahead = abs(ahead) if sensor.linear else ahead
@@ -77,6 +78,7 @@ def steady_covariance(
             squared += dz * dz
             slope = 2 * DB_PER_OCTAVE / math.log(2) * track.exponent / squared
             along_x, along_y, precision = slope * dx, slope * dy, trust / (model.rss_bias * steady + 1e-9)
+            precision *= _MAP_INFORMATION if sensor.map_columns else 1.0
             level, level_x, level_y = (
                 level + precision,
                 level_x + precision * along_x,

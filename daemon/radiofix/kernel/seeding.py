@@ -180,12 +180,12 @@ def _probe(
     box = search_box(world, track, links, now)
     scatter(world, track, probes, count, box, f64(track.level))
     normalise(cloud[LOG_WEIGHT], weight, track.count)
-    systematic(weight, track.count, work.index, own, next_key(track))
-    gather(cloud[X], work.index, probes[X], own)
-    gather(cloud[Y], work.index, probes[Y], own)
-    gather(cloud[EXPONENT], work.index, probes[EXPONENT], own)
+    systematic(weight, track.count, work.picks, own, next_key(track))
+    gather(cloud[X], work.picks, probes[X], own)
+    gather(cloud[Y], work.picks, probes[Y], own)
+    gather(cloud[EXPONENT], work.picks, probes[EXPONENT], own)
     if model.floors > 1:
-        gather(cloud[FLOOR], work.index, probes[FLOOR], own)
+        gather(cloud[FLOOR], work.picks, probes[FLOOR], own)
     fill(probes[LOG_WEIGHT], own, f32(0))
     allowed = count - own + total(probes[LOG_WEIGHT], count) / 1000
     factors, _ = recent_evidence(world, track, links, work.evidence, now, doubt)
@@ -247,9 +247,9 @@ def _mix_in(
     resample(model, work, track, cloud, kept)
     level_variance = seed(world, work, track, links, fresh, now, f64(track.level), doubt)
     track.level_variance = max(track.level_variance, level_variance)
-    systematic(work.rows[WEIGHT], model.capacity, work.index, added, next_key(track))
+    systematic(work.rows[WEIGHT], model.capacity, work.picks, added, next_key(track))
     for row in range(LOG_WEIGHT):
-        if uses_row(model, track, row):
-            gather(fresh[row], work.index, cloud[row, kept:], added)
+        if uses_row(model, row):
+            gather(fresh[row], work.picks, cloud[row, kept:], added)
     fill(cloud[LOG_WEIGHT, kept:], added, f32(math.log(odds * kept / added)))
     track.count = model.capacity

@@ -20,7 +20,7 @@ def update_zone(
     world: World, work: Work, track: Track, cloud: Floats, blur: Covariance, elapsed: float, born: bool
 ) -> None:
     """Count a sample of the cloud, moved to the reported place and widened by its steady error."""
-    model, mass, index = world.model, work.rows[GAP], work.index
+    model, mass, index = world.model, work.rows[GAP], work.picks
     systematic(work.rows[WEIGHT], track.count, index, ZONE_SAMPLES, next_key(track))
     fill(mass, model.zones + 1, f32(0))
     wide, slant, deep = cholesky(blur)

@@ -142,7 +142,7 @@ def new_work(room: int) -> Work:
     return Work(
         rows=_Pages((records.WORK_ROWS, stride), single).array,
         clouds=_Pages((records.WORK_CLOUDS, records.ROWS, stride), single).array,
-        index=np.zeros(stride, np.uint32),
+        picks=np.zeros(stride, np.uint32),
         bins=np.zeros(records.BIN_TABLE + 1, np.uint8),
         evidence=np.zeros(records.MAX_LINKS + 1, dtype_of(records.Evidence)),
     )

@@ -15,60 +15,70 @@ from radiofix.kernel.records import Model, Records, dtype_of
 from radiofix.site.layout import Layout
 from radiofix.tracking.stable import stable_table
 
+# One set serves every site. The values come from a joint search over real recordings and simulated
+# sites from 3 m to 5 km; after a change, run benchmarks/accuracy.py and tests/tracking.
 CONSTANTS = {
-    "exponent_time": 30.0,
-    "level_drift": 0.004,
-    "rss_tail": 12.0,
+    # Signal strength
+    "rss_tail": 12.0,  # degrees of freedom of Student's t
+    "fade_skew": 0.22,  # the scale is this much wider below the peak, and narrower above
+    "rss_steady": 0.2,  # share of the variance that neighbouring readings repeat...
+    "rss_time": 1.2,  # ...within this many seconds
+    "window_steady": 0.35,  # share of one reading's variance that is left in a sensor's own mean
+    "window_lasts": 0.42,  # share of the window within which such means repeat each other
+    "pattern_sd": 1.3,  # dB, for the directional antennas of an array
+    "level_drift": 0.002,  # dB² a second; a quicker transmit level would absorb what a radio map knows
+    "exponent_time": 100.0,  # seconds for which a particle keeps its exponent
+    # The pull towards the loudest sensors on an uncalibrated site
+    "centroid_pull": 0.65,  # as a share of one sensor's say
+    "centroid_spread": 0.9,  # sensor spacings
+    "centroid_sharpness": 0.17,  # nepers of weight for each dB
+    # Angles
     "bearing_tail": 1.5,
-    "fade_skew": 0.17,
-    "rss_steady": 0.2,
+    "bearing_scale": 0.81,  # Student's scale over the robust standard deviation
     "bearing_steady": 0.91,
-    "rss_time": 1.1,
-    "bearing_time": 1.1,
-    "rest_bias": 1.6,
-    "flatness": 0.92,
-    "window_steady": 0.3,
-    "window_lasts": 0.25,
-    "pattern_sd": 2.0,
-    "elevation_ratio": 1.5,
-    "bias_share": 0.7,
-    "heal": 0.7,
+    "bearing_time": 0.8,
+    "flatness": 0.94,  # 1 would make a flat array blind to front and back
+    "elevation_ratio": 1.65,  # of an elevation's spread to an azimuth's
+    # Recovery
+    "memory": 1.3,  # seconds of readings that count as recent
+    "jump_rate": 0.012,  # a second
+    # Uncertainty
+    "rss_bias": 0.36,  # share of the steady variance that outlasts the cloud's memory...
+    "bearing_bias": 0.8,
+    "rss_rest_bias": 7.0,  # ...and how many times that is added for a target at rest
+    "bearing_rest_bias": 1.5,
+    "misfit_prior": 3.9,  # links' worth of belief that the sensors agree as well as expected
+    "rival_odds": 0.05,  # against a far place that fits as well, since the track did not lead there
+    # Rest
+    "hold_time": 4.0,  # seconds of rest after which the report is half held
+    "settle_time": 4.8,  # seconds after which a target counts as wholly at rest
+    "rss_patience": 3.8,  # times as long, without bearings: they tell rest from a slow walk much sooner
+    "hold_radius": 1.3,  # of the cloud's size: a cloud that strays so far...
+    "hold_rate": 11.0,  # ...ends the rest at this rate a second
+    "hold_growth": 0.7,  # share by which a long rest widens that radius
+    "rest_creep": 1.2,  # adds to a motion's `creep`
+    # Sensors' health
+    "health_time": 35.0,  # seconds
+    "health_rss": 1.65,  # steady standard deviations of mean residual that halve the trust
+    "health_bearing": 2.0,
     "health_elevation": 3.0,
-    "rest_creep": 0.9,
-    "settle_time": 4.3,
-    "rss_scale": 0.94,
-    "bearing_scale": 0.78,
-    "misfit_prior": 3.1,
-    "memory": 1.5,
-    "centroid_pull": 0.48,
-    "centroid_spread": 0.66,
-    "centroid_sharpness": 0.21,
-    "jump_rate": 0.004,
-    "rss_bias": 0.36,
-    "bearing_bias": 0.76,
-    "rival_odds": 0.044,
-    "cloud_scale": 0.84,
-    "hold_time": 6.5,
-    "hold_radius": 1.2,
-    "hold_rate": 7.6,
-    "health_time": 45.0,
-    "health_rss": 1.6,
-    "health_bearing": 2.2,
+    "bias_share": 0.8,  # of a residual that is taken off, times the share of it that may be the sensor's
+    "heal": 0.7,  # of a distrusted sensor's residual that is taken off
 }
 
 MOTIONS: dict[Motion, dict[str, float]] = {
     "person": {
-        "speed": 1.3,
-        "acceleration": 0.6,
-        "drag": 0.1,
-        "slowest": 0.9,
-        "change_of_pace": 0.7,
-        "turn_rate": 0.03,
-        "pause": 0.6,
-        "longest_pause": 40.0,
-        "stop_rate": 0.025,
-        "creep": 0.15,
-        "climb_rate": 0.05,
+        "speed": 1.3,  # m/s, along each axis, of a new velocity at full pace
+        "acceleration": 0.75,  # m/s of noise in a second, at full pace
+        "drag": 0.17,  # a second
+        "slowest": 0.92,  # the slowest pace lacks this share of the full one
+        "change_of_pace": 0.7,  # chance, with each new velocity
+        "turn_rate": 0.045,  # new velocities a second
+        "stop_rate": 0.015,
+        "pause": 0.36,  # seconds; the rate of setting off is 1 / (pause + rest)...
+        "longest_pause": 32.0,  # ...with the rest counted up to this
+        "creep": 0.2,  # diffusion in a second, as a share of the steady error
+        "climb_rate": 0.05,  # floors a second
     },
     "vehicle": {
         "speed": 13.0,
@@ -77,9 +87,9 @@ MOTIONS: dict[Motion, dict[str, float]] = {
         "slowest": 0.7,
         "change_of_pace": 0.5,
         "turn_rate": 0.03,
+        "stop_rate": 0.015,
         "pause": 20.0,
         "longest_pause": 600.0,
-        "stop_rate": 0.015,
         "creep": 0.1,
         "climb_rate": 0.02,
     },

@@ -14,6 +14,9 @@ from radiofix.site.grids import walkable_grid, zone_grid
 from radiofix.site.layout import Layout, site_layout
 from radiofix.tracking.model import build_model
 
+_EXPONENT_WANDER = 0.5  # of its doubt; with all of it, particles explain a wrong place by an odd exponent
+_GAIN_UNCORRECTED = 0.7  # of a gain's doubt: the kernel's own correction removes the rest
+_GAIN_DRIFT = 1.2  # dB by which a learned gain may have changed since
 _MAX_MAP_CELLS = 256  # along each side, for each sensor
 
 
@@ -62,12 +65,14 @@ def _with_far_edge(grid: NDArray[Any]) -> NDArray[Any]:
 
 
 def apply_calibration(scene: Scene, calibration: Calibration) -> None:
-    scene.models["exponent"], scene.models["exponent_sd"] = calibration.exponent, calibration.exponent_sd
+    scene.models["exponent"] = calibration.exponent
+    scene.models["exponent_sd"] = _EXPONENT_WANDER * calibration.exponent_sd
     blocks = [np.zeros(1, np.float32)]
     for sensor, heading, fit in zip(
         scene.sensors, scene.layout.heading, calibration.sensors.values(), strict=True
     ):
-        sensor["gain"], sensor["gain_sd"], sensor["rss_noise"] = fit.gain, fit.gain_sd, fit.rssi_noise
+        sensor["gain"], sensor["rss_noise"] = fit.gain, fit.rssi_noise
+        sensor["gain_sd"] = fit.gain_sd and math.hypot(_GAIN_UNCORRECTED * fit.gain_sd, _GAIN_DRIFT)
         sensor["heading"] = math.radians(heading + fit.heading_offset)
         sensor["heading_sd"] = math.radians(fit.heading_sd)
         sensor["bearing_spread"] = math.radians(fit.bearing_spread)

@@ -39,14 +39,14 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
         found = bin_of(model, cloud[X, i], cloud[Y, i], cloud[FLOOR, i] if model.floors > 1 else f32(0))
         if not work.bins[found] and count + added < model.capacity:
             work.bins[found] = 1
-            work.index[added] = i
+            work.picks[added] = i
             added += 1
     for found in range(BIN_TABLE):
         work.bins[found] = 0
     new, fits = work.clouds[TRIAL], work.clouds[COPY]
     for row in range(LOG_WEIGHT):
-        if uses_row(model, track, row):
-            gather(cloud[row], work.index, new[row], added)
+        if uses_row(model, row):
+            gather(cloud[row], work.picks, new[row], added)
     here, right, above, moved, levels = fits[0], fits[1], fits[2], fits[3], fits[4]
     copy(new[LEVEL], levels, added)
     step = f32(_PROBE * model.kld_bin)
@@ -63,7 +63,7 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
         place(world, new, i, new[X, i] + dx, new[Y, i] + dy)
     _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), levels, moved)
     for row in range(LOG_WEIGHT):
-        if uses_row(model, track, row):
+        if uses_row(model, row):
             copy(new[row], cloud[row, count:], added)
     for i in range(added):
         cloud[LOG_WEIGHT, count + i] = min(moved[i] - here[i], f32(0))

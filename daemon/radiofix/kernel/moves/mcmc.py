@@ -30,7 +30,7 @@ from radiofix.kernel.resampling import follow_ancestors, reorder
 @internal
 def propagate(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
     """Predict, keeping the parents, and leave the log-likelihoods in FIT."""
-    copy_cloud(world.model, track, cloud, work.clouds[PARENTS], track.count)
+    copy_cloud(world.model, cloud, work.clouds[PARENTS], track.count)
     predict(world, work, track, cloud, track.count, elapsed)
     fill(work.rows[FIT], track.count, f32(0))
     weigh(world, work, track, cloud, track.count, factors, work.rows[FIT])
@@ -43,9 +43,9 @@ def metropolis(
     """One sweep, straight after a resampling, with the likelihood raised to `power`."""
     model, count, trial = world.model, track.count, work.clouds[TRIAL]
     fit, trial_fit, margin = work.rows[FIT], work.rows[TRIAL_FIT], work.rows[SPARE]
-    follow_ancestors(model, work, track, work.clouds[PARENTS], count)
+    follow_ancestors(model, work, work.clouds[PARENTS], count)
     reorder(work, fit, count)
-    copy_cloud(model, track, work.clouds[PARENTS], trial, count)
+    copy_cloud(model, work.clouds[PARENTS], trial, count)
     predict(world, work, track, trial, count, elapsed)
     fill(trial_fit, count, f32(0))
     weigh(world, work, track, trial, count, factors, trial_fit)
@@ -54,7 +54,7 @@ def metropolis(
         margin[i] = f32(power) * (trial_fit[i] - fit[i]) - f32(LN2) * log2(uniform(key, i))
     _accept(margin, trial_fit, fit, count)
     for row in range(LOG_WEIGHT):
-        if uses_row(model, track, row):
+        if uses_row(model, row):
             _accept(margin, trial[row], cloud[row], count)
 
 

@@ -135,7 +135,7 @@ class Paths:
         kept = branches.take(order[np.count_nonzero(branches["path"] < 0) :])
         world = scene.models, self._sensing.sensors, *scene.arrays[2:]
         sources = scans, bearings, parents, kept, self.cloud, self._scratch
-        draw_paths(*world, self._movers, *sources, self.work.index, table, self._next_cloud)
+        draw_paths(*world, self._movers, *sources, self.work.picks, table, self._next_cloud)
         self.table, self.cloud, self._next_cloud = table, self._next_cloud, self.cloud
         np.minimum(table["mass"], np.where(table["label"], 1 - 1e-4, math.inf), out=table["mass"])
         return kept

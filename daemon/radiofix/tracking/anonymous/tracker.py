@@ -33,7 +33,7 @@ _TRACK = dtype_of(records.Track)
 _NO_LINKS = np.zeros(0, dtype_of(records.Link))
 
 # A path has no links from which the kernel could work out a steady error, so `Sensing` adds that.
-_REPORT = {"rss_bias": 0.0, "cloud_scale": 1.0, "hold_time": 3.0, "hold_radius": 1.2, "hold_rate": 2.0}
+_REPORT = {"rss_bias": 0.0, "hold_time": 3.0, "hold_radius": 1.2, "hold_rate": 2.0}
 
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
