@@ -82,24 +82,24 @@ def travel(
     half_step = f32(0.5 * seconds / math.sqrt(max(1.0, 0.5 * track.turn_rate * seconds)))
     root = math.sqrt(min(seconds, 2.0))
     wide, slant, deep = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
-    speed, kept = track.speed, math.exp(-track.drag * seconds)
-    keep, slow, slowest, change = f32(kept), cloud[SLOWNESS], track.slowest, track.change_of_pace + f32(1e-9)
-    # Velocity is an Ornstein-Uhlenbeck process, and this is its exact noise over the step.
-    steady = f32(
-        track.acceleration
-        * math.sqrt(-math.expm1(-2 * (track.drag + 1e-9) * seconds) / (2 * (track.drag + 1e-9)))
-    )
+    slow, slowest, change = cloud[SLOWNESS], track.slowest, track.change_of_pace + f32(1e-9)
+    # Velocity is an Ornstein-Uhlenbeck process, and these are its exact decay and noise over the step.
+    speed, drag = track.speed, track.drag + 1e-9
+    keep = f32(math.exp(-drag * seconds))
+    steady = f32(track.acceleration * math.sqrt(-math.expm1(-2 * drag * seconds) / (2 * drag)))
     for i in range(count):
         first, second = normal_pair(noise_key, i)
         draw = uniform(mode_key, i)
-        still = vx[i] == 0
-        u, v, age = vx[i], vy[i], clamp(rested[i], f32(0), longest)
+        u, v, age, lack = vx[i], vy[i], clamp(rested[i], f32(0), longest), slow[i]
+        still = u == 0
         limit = step / (pause + age) if still else turn
         fresh = draw < limit
         rests = ~fresh & (still | (draw > f32(1) - stop))
         again = draw / (limit * change)  # given that it is below 1, this is a uniform draw of its own
-        slow[i] = slowness(slowest, again) if again < 1 else slow[i]
-        push = (f32(1) - slow[i]) * (speed if fresh else steady)
+        # The clamp also keeps this a plain store. A masked one makes the loop three times slower on AMD.
+        lack = clamp(slowness(slowest, again) if again < 1 else lack, f32(0), slowest)
+        slow[i] = lack
+        push = (f32(1) - lack) * (speed if fresh else steady)
         carry = f32(0) if fresh else keep
         new_u = f32(0) if rests else carry * u + push * first
         new_v = f32(0) if rests else carry * v + push * second
