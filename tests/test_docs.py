@@ -4,9 +4,9 @@ import math
 import re
 
 import pytest
-from support.needs import ROOT
 
 import radiofix
+from support.needs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -25,6 +25,7 @@ TEXTBOOK = {
     "jump_rate": 0,
     "rss_bias": 0,
     "hold_time": 0,
+    "trim": 0,
     "health_rss": 1e6,
     "health_bearing": 1e6,
 }

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 import pytest
-from support.needs import recordings
-from support.tracking import matches, pooled, track
 
 from benchmarks import accuracy
 from radiofix import Reading, Tracker, load_config
 from radiofix.simulation import LORA, START, Lie, Radio, Simulation, grid_site, route, still, wander
 from radiofix.tracking.playback import play
+from support.needs import recordings
+from support.tracking import matches, pooled, track
 
 CONFIG = load_config(grid_site(20, 12, sensors=6))
 RSS, BEARINGS = Radio(), Radio(bearings=True, rssi=False)
@@ -22,12 +22,14 @@ def walker(config, **manner):
 
 
 @pytest.mark.parametrize(
-    ("radio", "lie"), [(RSS, Lie(rssi=15)), (RSS, Lie(rssi=-15)), (BEARINGS, Lie(azimuth=40))], ids=str
+    ("radio", "lie"),
+    [(RSS, Lie(rssi=15)), (RSS, Lie(rssi=-15)), (BEARINGS, Lie(azimuth=40))],
+    ids=["loud", "deaf", "turned"],
 )
 def test_one_lying_sensor_of_six_costs_little(radio, lie):
     honest, lying = [], []
-    for seed in range(6):
-        liar = dataclasses.replace(radio, lies={f"s{seed}": lie})
+    for seed in range(12):
+        liar = dataclasses.replace(radio, lies={f"s{seed % 6}": lie})
         for found, kind in ((honest, radio), (lying, liar)):
             found += [each.error for each in matches(CONFIG, walker(CONFIG)(seed), kind, 150, seed)]
     assert np.median(lying) < 1.3 * np.median(honest)

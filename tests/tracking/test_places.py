@@ -6,13 +6,13 @@ import math
 import numpy as np
 import pytest
 from PIL import Image
-from support.tracking import exact, matches, track
 
 from radiofix import ConfigError, Reading, Tracker, load_config
 from radiofix.evaluation.scoring import summarise
 from radiofix.simulation import ESPRESENSE, START, Radio, Simulation, grid_site, route, still, wander
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import site_layout
+from support.tracking import exact, matches, track
 
 SITE = grid_site(12, 8, sensors=6)
 
@@ -97,7 +97,7 @@ def test_an_espresense_house_names_rooms_better_than_a_centroid():
     def room(x, y):
         return f"{min(int(x / 4), 2)}-{min(int(y / 4), 1)}"
 
-    for seed in range(8):
+    for seed in range(20):
         tags = {"a": wander(config.site.bounds, seed=seed, speed=1.0, pause=45)}
         readings = list(Simulation(config, tags, ESPRESENSE, seed=seed).readings(600))
         newest, upcoming = np.full(6, -200.0), 0
@@ -148,9 +148,10 @@ def test_sensors_placed_by_latitude_with_a_compass_heading():
         "west": {"latitude": 60.0, "longitude": 9.98, "compass_heading": 0, "clockwise": True},
     }
     site = {"bounds": [[-1500, -1500], [1500, 1500]], "origin": [60.0, 10.0], "rotation": 25}
-    tracker = Tracker(load_config({"site": site, "sensors": masts}))
+    exact_masts = {name: mast | {"bearing_spread": 2} for name, mast in masts.items()}
+    tracker = Tracker(load_config({"site": site, "sensors": exact_masts}))
     for step in range(10):
         [estimate] = tracker.step(
             START + step, [Reading("south", "a", azimuth=330), Reading("west", "a", azimuth=90)]
         )
-    assert math.hypot((estimate.latitude - 60) * 111_412, (estimate.longitude - 10) * 55_800) < 150
+    assert math.hypot((estimate.latitude - 60) * 111_412, (estimate.longitude - 10) * 55_800) < 40

@@ -4,11 +4,11 @@ import hashlib
 import math
 
 import pytest
-from support.tracking import exact, track
 
 from radiofix import ConfigError, Reading, Tracker, load_config
 from radiofix.simulation import grid_site
 from radiofix.tracking.identity import Identities
+from support.tracking import exact, track
 
 SITE = grid_site(12, 8, sensors=4)
 CONFIG = load_config(SITE)

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.tracking import exact, track
 
 from radiofix import Reading, Tracker, load_config
 from radiofix.simulation import Radio, Simulation, grid_site, wander
 from radiofix.tracking.output import radius_95
+from support.tracking import exact, track
 
 SITE = grid_site(12, 8, sensors=4)
 CONFIG = load_config(SITE)
@@ -158,11 +158,14 @@ def test_below_the_noise_floor_the_snr_lowers_the_rssi():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_one_ceiling_sensor_fixes_a_place_from_azimuth_and_elevation(sign):
-    site = {"site": {"bounds": [[0, 0], [10, 10]]}, "sensors": {"top": {"position": [5, 5, 4.1]}}}
+    site = {
+        "site": {"bounds": [[0, 0], [10, 10]]},
+        "sensors": {"top": {"position": [5, 5, 4.1], "bearing_spread": 4}},
+    }
     tracker = Tracker(load_config(site))
     for step in range(20):
         [estimate] = tracker.step(NOW + step / 2, [Reading("top", "a", azimuth=180, elevation=sign * 56.3)])
-    assert math.dist((estimate.x, estimate.y), (3, 5)) < 0.6
+    assert math.dist((estimate.x, estimate.y), (3, 5)) < 0.4
 
 
 def test_a_track_keeps_the_strongest_of_more_sensors_than_it_has_room_for():

@@ -8,7 +8,7 @@ that repeat the steady part, so their factor is raised to a power below 1.
 import math
 
 from radiofix.kernel.compiler import f32, f64, inlined, internal
-from radiofix.kernel.links import digest
+from radiofix.kernel.links import digest, undo_lag
 from radiofix.kernel.records import (
     CENTROID,
     ELEVATION,
@@ -93,6 +93,8 @@ def new_evidence(world: World, track: Track, links: Records, evidence: Records, 
         count = f64(link.new_count)
         if count < _NEGLIGIBLE:
             continue
+        if link.window > 0:
+            undo_lag(link, model.window_lead)
         steady, fast = _describe(
             world, link, link.new_a / count, link.new_b / count, count, evidence[factors]
         )
@@ -178,5 +180,5 @@ def _centroid(
         return 0
     factor.kind, factor.a, factor.b = CENTROID, x / mass, y / mass
     factor.precision = 1 / (model.centroid_spread * model.spacing) ** 2
-    factor.weight = model.centroid_pull * (doubt / heard) * rss_weight / heard
+    factor.weight = model.centroid_pull * (doubt / heard) ** 3 * rss_weight / heard
     return 1

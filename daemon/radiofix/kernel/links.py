@@ -7,6 +7,8 @@ from radiofix.kernel.records import BEARING, ELEVATION, MAX_LINKS, RSS, Link, Re
 
 _FRESH = 2.0  # seconds in which the weight of a reading falls by e, among those of one step
 _STALE = 20.0  # seconds after which a link gives way to any other
+_MIN_WINDOW = 1.0  # a mean over less is as good as one reading
+_MAX_LEAD = 15.0  # dB
 _NEVER = -1e9
 _POLARITY_RATE = 1e-3
 _MAX_COUNT = 16384.0  # float32 sums stay accurate, and a fixed transmitter that is moved is found in the end
@@ -46,7 +48,7 @@ def _add(track: Track, links: Records, sample: Sample, kind: int, a: float, b: f
     link.new_b = old * link.new_b + new * b
     link.new_count = old * link.new_count + new
     link.time = max(link.time, sample.time)
-    link.window = sample.window if kind == RSS else f32(0)
+    link.window = sample.window if kind == RSS and sample.window >= _MIN_WINDOW else f32(0)
     link.spread = sample.spread if kind == BEARING else f32(0)
 
 
@@ -74,8 +76,20 @@ def _find(track: Track, links: Records, sample: Sample, kind: int) -> int:
         link = links[chosen]
         link.sensor, link.kind, link.time, link.used = sample.sensor, kind, sample.time, _NEVER
         link.new_a = link.new_b = link.new_count = link.mean_a = link.mean_b = f32(0)
-        link.count = link.residual = f32(0)
+        link.count = link.residual = link.trend = f32(0)
     return chosen
+
+
+@inlined
+def undo_lag(link: Link, lead: float) -> None:
+    """A mean over a window describes the middle of it. Carry the waiting one forward along its slope."""
+    mean, gap = link.new_a / link.new_count, link.time - link.used
+    if gap > link.window:
+        link.trend = f32(0)
+    else:
+        link.trend += (mean - link.last_mean - link.trend * gap) / max(gap, link.window / 3)
+    link.last_mean = mean
+    link.new_a += link.new_count * min(max(lead * link.window * link.trend, -_MAX_LEAD), _MAX_LEAD)
 
 
 @inlined

@@ -73,6 +73,11 @@ class Model:
     bearing_time: Real
     flatness: Real
     rest_creep: Real
+    trim: Real
+    zone_margin: Real
+    zone_rest_margin: Real
+    zone_patience: Real
+    window_lead: Real
     rss_patience: Real
     hold_growth: Real
     rss_rest_bias: Real
@@ -94,7 +99,7 @@ class Model:
     jump_rate: Real
     rss_bias: Real
     bearing_bias: Real
-    rival_odds: Real
+    rival_share: Real
     hold_time: Real
     hold_radius: Real
     hold_rate: Real
@@ -183,6 +188,8 @@ class Link:
     mean_b: Real
     count: Real
     window: Real
+    last_mean: Real  # of a sensor that sends means: its previous one, and their slope in dB a second
+    trend: Real
     spread: Real
     span: Real  # seconds that the last step's readings stand for; 0 if it had none
     residual: Real
@@ -228,7 +235,10 @@ class Track:
     links: Whole
     level_variance: Real
     jump_odds: Real
-    rival_mass: Real
+    near_xx: Real  # the reported covariance without its rivals
+    near_xy: Real
+    near_yy: Real
+    rival_odds: Real  # of far places against the estimate; the moments below are in the same unit
     rival_xx: Real
     rival_xy: Real
     rival_yy: Real
@@ -243,6 +253,7 @@ class Track:
     level: Real
     exponent: Real
     moving: Real
+    size: Real  # mean squared distance from that mean, within the part that is reported
     # The report.
     x: Real
     y: Real

@@ -5,7 +5,7 @@ import math
 from radiofix.kernel.compiler import f32, internal
 from radiofix.kernel.records import BEARING, Floats, Model, Records, Track, Work, World
 from radiofix.kernel.residuals import steady_covariance, update_residuals
-from radiofix.kernel.summary import Covariance, cholesky, summarise
+from radiofix.kernel.summary import cholesky, summarise
 from radiofix.kernel.terrain import nearest_walkable
 from radiofix.kernel.zones import update_zone
 
@@ -36,23 +36,22 @@ def report(
             patience, rest_bias = f32(1), model.bearing_rest_bias
     settled = min(track.rest / (patience * model.settle_time), 1.0)
     frozen = 1 + rest_bias * settled * settled  # walking averages the fading out; lying still does not
-    xx, xy, yy = (
-        spread[0] + frozen * steady[0],
-        spread[1] + frozen * steady[1],
-        spread[2] + frozen * steady[2],
-    )
     track.x, track.y = track.mean_x, track.mean_y
     if born:
         track.anchor_x, track.anchor_y = track.x, track.y
     elif model.hold_time > 0 and not track.fixed:
-        _hold(model, track, spread, elapsed, patience * model.hold_time)
+        _hold(model, track, elapsed, patience * model.hold_time)
     if model.masked:  # the mean of places around a wall can lie in it
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
     dx, dy = track.mean_x - track.x, track.mean_y - track.y
-    rivals = model.rival_odds / (1 - track.rival_mass * (1 - model.rival_odds) + 1e-9)
-    track.xx = xx + dx * dx + rivals * track.rival_xx + _MIN_VARIANCE
-    track.xy = xy + dx * dy + rivals * track.rival_xy
-    track.yy = yy + dy * dy + rivals * track.rival_yy + _MIN_VARIANCE
+    track.near_xx = spread[0] + frozen * steady[0] + dx * dx + _MIN_VARIANCE
+    track.near_xy = spread[1] + frozen * steady[1] + dx * dy
+    track.near_yy = spread[2] + frozen * steady[2] + dy * dy + _MIN_VARIANCE
+    # A rival counts by the square of its probability: a weak one is mostly ruled out by the track's history.
+    rivals = model.rival_share * track.rival_odds / (1 + track.rival_odds) ** 2
+    track.xx = track.near_xx + rivals * track.rival_xx
+    track.xy = track.near_xy + rivals * track.rival_xy
+    track.yy = track.near_yy + rivals * track.rival_yy
     # Particles diffuse within the steady error, or a still target's cloud would shrink to the one
     # point that fits that error best.
     creep = track.creep + model.rest_creep * settled
@@ -63,7 +62,7 @@ def report(
 
 
 @internal
-def _hold(model: Model, track: Track, spread: Covariance, elapsed: float, delay: float) -> None:
+def _hold(model: Model, track: Track, elapsed: float, delay: float) -> None:
     """Keep the dot still while the cloud only wanders about one place.
 
     The anchor is the mean of the estimates since the target came to rest. The longer that lasts, the
@@ -71,7 +70,7 @@ def _hold(model: Model, track: Track, spread: Covariance, elapsed: float, delay:
     """
     dx, dy = track.mean_x - track.anchor_x, track.mean_y - track.anchor_y
     radius = model.hold_radius * (1 + model.hold_growth * track.rest / _LONGEST_HOLD)
-    strain = (dx * dx + dy * dy) / (radius**2 * (spread[0] + spread[2]) + _MIN_VARIANCE)
+    strain = (dx * dx + dy * dy) / (radius**2 * track.size + _MIN_VARIANCE)
     release = model.hold_rate * strain * strain * track.moving
     track.rest = min(track.rest + elapsed, _LONGEST_HOLD) * math.exp(-min(release * elapsed, 30.0))
     follow = elapsed / (elapsed + 0.5 * track.rest + 1e-9)

@@ -41,7 +41,9 @@ _OWN_PROBES = 32  # of those, drawn from the cloud itself
 _PROBE_INTERVAL = 1.0
 _LEVEL_DOUBT = 16.0  # dB²: a lost cloud has also learned a wrong transmit level
 _ENOUGH = 30.0  # effective particles with which a new cloud can do without a closer look
-_RIVAL_TIME = 10.0
+_RIVAL_TIME = 20.0
+_MAX_RIVAL_ODDS = 20.0  # from one probe, which hits a narrow rival only now and then
+_FAR = 5.0  # standard deviations from which a place is a rival, and not the edge of the estimate
 
 
 @internal
@@ -205,25 +207,29 @@ def _probe(
 def _note_rivals(
     track: Track, x: Floats, y: Floats, likelihood: Floats, here: float, area: float, elapsed: float
 ) -> None:
-    """Keep the mass and spread of far places that fit as well, such as a mirror image.
+    """Keep the second moment of far places that fit as well, such as a mirror image.
 
     Resampling loses one of two equal modes sooner or later. The readings still allow both.
     """
-    determinant = track.xx * track.yy - track.xy * track.xy + f32(1e-12)
-    xx, xy, yy = track.yy / determinant, f32(-2) * track.xy / determinant, track.xx / determinant
+    determinant = max(track.near_xx * track.near_yy - track.near_xy * track.near_xy, f32(1e-12))
+    xx, xy, yy = (
+        track.near_yy / determinant,
+        f32(-2) * track.near_xy / determinant,
+        track.near_xx / determinant,
+    )
     centre_x, centre_y = track.x, track.y
     mass = moment_xx = moment_xy = moment_yy = f32(0)
     for i in range(PROBES - _OWN_PROBES):
         dx, dy = x[i] - centre_x, y[i] - centre_y
-        share = likelihood[i] if xx * dx * dx + xy * dx * dy + yy * dy * dy > f32(9) else f32(0)
+        share = likelihood[i] if xx * dx * dx + xy * dx * dy + yy * dy * dy > f32(_FAR**2) else f32(0)
         mass += share
         moment_xx += share * dx * dx
         moment_xy += share * dx * dy
         moment_yy += share * dy * dy
     near = here * 2 * math.pi * math.sqrt(determinant) / area
     new = -math.expm1(-elapsed / _RIVAL_TIME)
-    scale = new / (near + mass + 1e-25)
-    track.rival_mass = (1 - new) * track.rival_mass + scale * mass
+    scale = new / (near + mass / _MAX_RIVAL_ODDS + 1e-25)
+    track.rival_odds = (1 - new) * track.rival_odds + scale * mass
     track.rival_xx = (1 - new) * track.rival_xx + scale * moment_xx
     track.rival_xy = (1 - new) * track.rival_xy + scale * moment_xy
     track.rival_yy = (1 - new) * track.rival_yy + scale * moment_yy

@@ -29,6 +29,7 @@ _REACH = 4.0  # standard deviations on each side that the bins cover
 _SPLIT = 0.82  # share of the variance between the two parts; 0.64 for a Gaussian and 0.75 for a bar
 _LOYALTY = 0.4  # the part that was reported last stays so, down to this mass
 _SPLIT_SAMPLE = 192
+_TRIM_ROUNDS = 2
 
 
 @internal
@@ -44,7 +45,14 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
     if _keep_stronger_part(work, track, weight, x, y, mean_x, mean_y, spread):
         weight = work.rows[SPARE]
         mean_x, mean_y = dot(weight, x, count), dot(weight, y, count)
-        spread = second_moment(work.rows[WEIGHT], x, y, count, mean_x, mean_y)
+        spread = second_moment(weight, x, y, count, mean_x, mean_y)
+    track.size = spread[0] + spread[2]
+    if model.trim > 0 and not track.fixed:
+        for _ in range(_TRIM_ROUNDS):
+            mean_x, mean_y = _trimmed_mean(
+                weight, x, y, count, mean_x, mean_y, f32(model.trim / (track.size + 1e-6))
+            )
+    spread = second_moment(work.rows[WEIGHT], x, y, count, mean_x, mean_y)
     track.mean_x, track.mean_y = mean_x, mean_y
     vx, vy, level, exponent = cloud[VX], cloud[VY], cloud[LEVEL], cloud[EXPONENT]
     mean_vx = mean_vy = mean_level = mean_exponent = moving = f32(0)
@@ -63,6 +71,21 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
         moving,
     )
     return spread
+
+
+@internal
+def _trimmed_mean(
+    weight: Floats, x: Floats, y: Floats, count: int, about_x: float, about_y: float, narrow: float
+) -> tuple[float, float]:
+    """Heavy-tailed noise leaves a cloud a thin tail, which drags its plain mean away from its bulk."""
+    mass = sum_x = sum_y = f32(0)
+    for i in range(count):
+        dx, dy = x[i] - about_x, y[i] - about_y
+        share = weight[i] / (f32(1) + narrow * (dx * dx + dy * dy))
+        mass += share
+        sum_x += share * dx
+        sum_y += share * dy
+    return about_x + sum_x / mass, about_y + sum_y / mass
 
 
 @internal

@@ -9,10 +9,7 @@ from radiofix.kernel.summary import Covariance, cholesky
 from radiofix.kernel.terrain import cell_of, reflect
 
 ZONE_SAMPLES = 256
-_MARGIN = 0.15  # another zone must have this much more mass than the present one...
-_RESTING_MARGIN = 0.45  # ...or this much, for a target that has not moved for a while...
-_SETTLED = 20.0
-_PATIENCE = 0.25  # ...until its lead beyond that, times seconds, comes to this
+_SETTLED = 20.0  # seconds of rest after which the larger margin applies
 
 
 @internal
@@ -42,9 +39,11 @@ def update_zone(
     for zone in range(model.zones + 1):
         if mass[zone] > mass[best]:
             best = zone
-    margin = _MARGIN + (_RESTING_MARGIN - _MARGIN) * min(track.rest / _SETTLED, 1.0)
+    margin = model.zone_margin + (model.zone_rest_margin - model.zone_margin) * min(
+        track.rest / _SETTLED, 1.0
+    )
     lead = (mass[best] - mass[track.zone]) / (mass[best] + mass[track.zone]) - margin
     track.zone_doubt = max(track.zone_doubt + lead * elapsed, 0.0)
-    if born or track.zone_doubt >= _PATIENCE:
+    if born or track.zone_doubt >= model.zone_patience:
         track.zone, track.zone_doubt = best, f32(0)
     track.zone_mass = mass[track.zone]

@@ -23,15 +23,16 @@ CONSTANTS = {
     "fade_skew": 0.22,  # the scale is this much wider below the peak, and narrower above
     "rss_steady": 0.2,  # share of the variance that neighbouring readings repeat...
     "rss_time": 1.2,  # ...within this many seconds
-    "window_steady": 0.35,  # share of one reading's variance that is left in a sensor's own mean
-    "window_lasts": 0.42,  # share of the window within which such means repeat each other
+    "window_steady": 0.25,  # share of one reading's variance that is left in a sensor's own mean
+    "window_lasts": 0.3,  # share of the window within which such means repeat each other
+    "window_lead": 0.5,  # share of the window by which such means are carried forward along their slope
     "pattern_sd": 1.3,  # dB, for the directional antennas of an array
     "level_drift": 0.002,  # dB² a second; a quicker transmit level would absorb what a radio map knows
     "exponent_time": 100.0,  # seconds for which a particle keeps its exponent
     # The pull towards the loudest sensors on an uncalibrated site
-    "centroid_pull": 0.65,  # as a share of one sensor's say
-    "centroid_spread": 0.9,  # sensor spacings
-    "centroid_sharpness": 0.17,  # nepers of weight for each dB
+    "centroid_pull": 2.7,  # times one sensor's say, if the gains were wholly unknown
+    "centroid_spread": 0.85,  # sensor spacings
+    "centroid_sharpness": 0.13,  # nepers of weight for each dB
     # Angles
     "bearing_tail": 1.5,
     "bearing_scale": 0.81,  # Student's scale over the robust standard deviation
@@ -48,7 +49,12 @@ CONSTANTS = {
     "rss_rest_bias": 7.0,  # ...and how many times that is added for a target at rest
     "bearing_rest_bias": 1.5,
     "misfit_prior": 3.9,  # links' worth of belief that the sensors agree as well as expected
-    "rival_odds": 0.05,  # against a far place that fits as well, since the track did not lead there
+    "rival_share": 1.0,  # of the second moment of far places that fit as well
+    "trim": 1.0,  # a particle at the cloud's own size from its middle counts 1 / (1 + this) in the mean
+    # Zones: another takes over when its lead beyond the margin, times seconds, comes to the patience
+    "zone_margin": 0.05,
+    "zone_rest_margin": 0.35,
+    "zone_patience": 0.25,
     # Rest
     "hold_time": 4.0,  # seconds of rest after which the report is half held
     "settle_time": 4.8,  # seconds after which a target counts as wholly at rest
@@ -58,12 +64,12 @@ CONSTANTS = {
     "hold_growth": 0.7,  # share by which a long rest widens that radius
     "rest_creep": 1.2,  # adds to a motion's `creep`
     # Sensors' health
-    "health_time": 35.0,  # seconds
-    "health_rss": 1.65,  # steady standard deviations of mean residual that halve the trust
+    "health_time": 28.0,  # seconds
+    "health_rss": 1.4,  # steady standard deviations of mean residual that halve the trust
     "health_bearing": 2.0,
     "health_elevation": 3.0,
-    "bias_share": 0.8,  # of a residual that is taken off, times the share of it that may be the sensor's
-    "heal": 0.7,  # of a distrusted sensor's residual that is taken off
+    "bias_share": 0.9,  # of a residual that is taken off, times the share of it that may be the sensor's
+    "heal": 0.85,  # of a distrusted sensor's residual that is taken off
 }
 
 MOTIONS: dict[Motion, dict[str, float]] = {
