@@ -1,4 +1,4 @@
-"""The workload in Stone Soup, built as in its particle filter tutorial, with a vectorised measurement model."""
+"""The workload in Stone Soup, as in its particle filter tutorial, with a vectorised sensor model."""
 
 from datetime import UTC, datetime, timedelta
 

@@ -105,6 +105,11 @@ def _find_fault(reading: Reading) -> Refusal | None:
     return None
 
 
+def without_noise(rssi: float, snr: float | None) -> float:
+    """Below the noise floor, what a radio measures is mostly the noise, and the signal is weaker."""
+    return rssi if snr is None else rssi + min(snr, 0.0)
+
+
 def checked(item: Reading | Refusal) -> Reading | Refusal:
     """Turn an unusable reading into its refusal."""
     return item if isinstance(item, Refusal) else fault(item) or item

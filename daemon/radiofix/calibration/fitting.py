@@ -14,10 +14,12 @@ from radiofix.calibration.snapshots import Records
 from radiofix.calibration.solver import Prior, State, climb, guess_powers, locate
 from radiofix.calibration.whereabouts import anywhere
 from radiofix.config import Config
-from radiofix.site.fit import Calibration, in_force, pose_of
+from radiofix.site.fit import Calibration, in_force, pose_of, still_valid
 from radiofix.site.layout import Floats
 
 MIN_BLOCKS = 4
+MIN_SITE_PLACES = 10
+_KNOWN_WORTH = 3.0  # places of unknown position, toward that number
 MIN_PLACES = 3.0  # for a sensor to be fitted
 _FOLDS = 5
 _CONFIDENCE = 1.3  # standard errors by which a fit must win: nine to one
@@ -48,8 +50,6 @@ class Outcome:
     """With everything free, adopted or not: faults show most clearly in this one."""
     prior: Prior
     """Of `best`."""
-    advantage: float
-    """Of the chosen model over the one in force: held-out log-likelihood for each place."""
 
     @property
     def adopted(self) -> bool:
@@ -68,41 +68,43 @@ def fit(
 
     `base` must not rest on these snapshots, or they would count twice; `current` may.
     """
-    base, current = in_force(config, base), in_force(config, current or base)
+    current, base = still_valid(config, current or base), in_force(config, base)
     problem = Problem(config, base, snapshots, cancel)
-    whole, noise_only, powers_only = _priors(problem, base, current)
+    whole, noise_only, powers_only = _priors(problem, base)
 
-    start = locate(
-        problem, guess_powers(problem, State(problem.model_of(current), anywhere(problem, walkable)))
-    )
-    standing = settle(problem, powers_only, start, 4)
+    start = State(problem.model_of(in_force(config, current)), anywhere(problem, walkable))
+    standing = settle(problem, powers_only, locate(problem, guess_powers(problem, start)), 4)
+    # Were the noise not fitted by itself too, false gains could ride in on a true noise level.
     plain = settle(problem, noise_only, standing.state, 6)
     best = settle(problem, whole, locate(problem, climb(problem, whole, plain.state, 6)), 10)
-    if len(np.unique(snapshots["block"])) < MIN_BLOCKS:
-        return Outcome("too_little", current, problem, standing, best, whole, 0.0)
+    if not enough(snapshots):
+        return Outcome("too_little", current, problem, standing, best, whole)
 
     unseen_best, unseen_plain = _held_out(problem, whole, best), _held_out(problem, noise_only, plain)
     seen = standing.posterior.evidence
     if wins(problem, unseen_best - unseen_plain) and wins(problem, unseen_best - seen, confidence=0):
-        advantage = float(np.average(unseen_best - seen, weights=problem.weight))
-        return Outcome(
-            "fitted", _calibration(problem, current, whole, best.state), problem, best, best, whole, advantage
-        )
+        calibration = _calibration(problem, current, whole, best.state)
+        return Outcome("fitted", calibration, problem, best, best, whole)
     if wins(problem, unseen_plain - seen):
-        advantage = float(np.average(unseen_plain - seen, weights=problem.weight))
         calibration = _calibration(problem, current, noise_only, plain.state)
-        return Outcome("noise_only", calibration, problem, plain, best, whole, advantage)
-    return Outcome("no_better", current, problem, standing, best, whole, 0.0)
+        return Outcome("noise_only", calibration, problem, plain, best, whole)
+    return Outcome("no_better", current, problem, standing, best, whole)
 
 
-def _priors(problem: Problem, base: Calibration, current: Calibration) -> tuple[Prior, Prior, Prior]:
+def enough(snapshots: Records) -> bool:
+    """Whether a fit could be tested at all."""
+    worth = np.where(np.isfinite(snapshots["known"][:, 0]), _KNOWN_WORTH, 1)
+    return len(np.unique(snapshots["block"])) >= MIN_BLOCKS and worth @ snapshots["weight"] >= MIN_SITE_PLACES
+
+
+def _priors(problem: Problem, base: Calibration) -> tuple[Prior, Prior, Prior]:
     """With everything free; with only the noise free; and with nothing free but the targets' powers."""
     sensors, fits = problem.config.sensors.values(), base.sensors.values()
-    enough = np.array([problem.rssi_places, problem.bearing_places] * 2) >= MIN_PLACES
+    heard = np.array([problem.rssi_places, problem.bearing_places] * 2) >= MIN_PLACES
     unset = [[v is None for v in (s.gain, s.heading_offset, s.rssi_noise, s.bearing_spread)] for s in sensors]
-    free = enough & np.array(unset).T
+    free = heard & np.array(unset).T
     # A radio map holds what its own exponent left unexplained, so the two stay together.
-    exponent = problem.config.site.exponent is None and enough[0].any() and not problem.maps.exist
+    exponent = problem.config.site.exponent is None and heard[0].any() and not problem.maps.exist
     powers = np.isnan(problem.set_power) & problem.has_rssi
     prior = Prior(
         problem.model_of(base),
@@ -152,7 +154,8 @@ def wins(problem: Problem, margin: Floats, confidence: float = _CONFIDENCE) -> b
     sums, places = np.bincount(block, problem.weight * margin), np.bincount(block, problem.weight)
     mean = sums.sum() / places.sum()
     error = np.sqrt(((sums - mean * places) ** 2).sum() * len(sums) / (len(sums) - 1)) / places.sum()
-    return bool(mean > max(confidence * error, _WORTHWHILE))
+    student = 1 + (confidence**2 + 1) / (4 * (len(sums) - 1))  # few blocks leave `error` itself in doubt
+    return bool(mean > max(confidence * student * error, _WORTHWHILE))
 
 
 def _calibration(problem: Problem, current: Calibration, prior: Prior, state: State) -> Calibration:
@@ -174,8 +177,8 @@ def _calibration(problem: Problem, current: Calibration, prior: Prior, state: St
             values["bearing_spread"] = spread[index]
         rounded = {key: round(float(value), 2) for key, value in values.items()}
         sensors[name] = msgspec.structs.replace(fit, pose=pose_of(problem.layout, index), **rounded)
-    if free.exponent:
-        current = msgspec.structs.replace(
-            current, exponent=round(model.exponent, 3), exponent_sd=round(sd.exponent, 3)
-        )
-    return msgspec.structs.replace(current, sensors=sensors)
+    exponent_sd = round(sd.exponent, 3) if free.exponent else current.exponent_sd
+    # The gains go with the exponent that they were fitted under, also if the user set it.
+    return msgspec.structs.replace(
+        current, sensors=sensors, exponent=round(model.exponent, 3), exponent_sd=exponent_sd
+    )

@@ -8,7 +8,7 @@ import msgspec
 
 from radiofix.calibration.collector import Collector
 from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.fitting import MIN_BLOCKS, fit
+from radiofix.calibration.fitting import enough, fit
 from radiofix.calibration.model import CancelledFitError
 from radiofix.calibration.store import Store
 from radiofix.config import Config
@@ -85,7 +85,7 @@ class Learner:
         self._fitted_at = self._now
         store.forget(before=self._now - _MAX_AGE)
         snapshots = store.snapshots()
-        if len(set(snapshots["block"].tolist())) < MIN_BLOCKS:
+        if not enough(snapshots):
             return None
         self._pause, self._fitted_changes = min(2 * self._pause, _LONGEST_PAUSE), store.changes
         config, base, basis, current = self._config, self._base, self._basis, self.calibration

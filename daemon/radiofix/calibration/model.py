@@ -95,7 +95,7 @@ class Maps:
 
 
 class Problem:
-    """Snapshots, with the columns that no link uses cut off. Arrays are (snapshots, links) or (snapshots,)."""
+    """Snapshots, without the columns that no link uses. Arrays are (snapshots, links) or (snapshots,)."""
 
     def __init__(
         self, config: Config, base: Calibration, snapshots: Records, cancel: threading.Event | None = None
@@ -141,14 +141,14 @@ class Problem:
         loose.power_sd = np.where(np.isnan(self.set_power[self.target]), _POWER_UNKNOWN, self.power_sd)
         return loose
 
-    def with_pose(self, sensor: int, position: Floats, turn: float, *, mirrored: bool) -> "Problem":
-        """The same evidence, had one sensor been configured otherwise."""
+    def with_poses(self, sensors: list[int], shift: Floats, turn: float, *, mirrored: bool) -> "Problem":
+        """The same evidence, had these sensors been configured otherwise."""
         other, layout = copy.copy(self), copy.deepcopy(self.layout)
-        layout.position[sensor, :2] = position
-        layout.heading[sensor] += turn
+        layout.position[sensors, :2] += shift
+        layout.heading[sensors] += turn
         if mirrored:
-            layout.sense[sensor] *= -1
-            other.bearing = np.where(self.sensor == sensor, -self.bearing, self.bearing)
+            layout.sense[sensors] *= -1
+            other.bearing = np.where(np.isin(self.sensor, sensors), -self.bearing, self.bearing)
         other.layout = layout
         return other
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -44,7 +43,7 @@ def compare(errors: Floats, tail: float) -> dict[str, float]:
     table = np.log(stable_density(_STABLE_TABLE, STABLE_ALPHA))
     scores = {
         "gaussian": _at_best_scale(stats.norm.logpdf, errors),
-        "student": _at_best_scale(partial(stats.t.logpdf, df=tail), errors),
+        "student": _at_best_scale(lambda x: stats.t.logpdf(x, tail), errors),
         "stable": _at_best_scale(lambda x: np.interp(np.abs(x), _STABLE_TABLE, table), errors),
     }
     return dict(sorted(scores.items(), key=lambda item: -item[1]))

@@ -92,10 +92,11 @@ def add_maps(outcome: Outcome) -> Mapped | None:
         sensors[name] = msgspec.structs.replace(
             sensors[name],
             maps=tuple(charts),
-            rssi_noise=problem.config.sensors[name].rssi_noise or round(float(noise[index]), 2),
+            rssi_noise=round(float(noise[index]), 2),
             pose=pose_of(layout, index),
         )
-    calibration = msgspec.structs.replace(outcome.calibration, sensors=sensors)
+    exponent = round(outcome.chosen.state.model.exponent, 3)
+    calibration = msgspec.structs.replace(outcome.calibration, sensors=sensors, exponent=exponent)
     return Mapped(calibration, shadowing, np.sqrt(before), np.sqrt(after))
 
 
@@ -124,7 +125,9 @@ def _fades(problem: Problem, residual: Floats) -> Floats:
     """
     scatter = np.sqrt(problem.column("rssi_variance"))
     usable = problem.rssi_count >= _READINGS_FOR_SCATTER
-    usual = problem.per_sensor(np.where(usable, scatter, 0)) / np.maximum(problem.per_sensor(1.0 * usable), 1)
+    usual = problem.per_sensor(np.where(usable, scatter, 0)) / np.maximum(
+        problem.per_sensor(usable.astype(np.float64)), 1
+    )
     excess = np.where(usable, scatter - usual[problem.sensor], 0)
     slope = np.nansum(excess * residual) / ((excess**2).sum() + _SLOPE_SHRINKAGE)
     return np.asarray(min(slope, 0) * excess)

@@ -18,7 +18,7 @@ from radiofix.site.fit import Calibration
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import site_layout
 from radiofix.tracking.identity import Identities
-from radiofix_drivers.reading import Reading, Refusal
+from radiofix_drivers.reading import Reading, Refusal, without_noise
 
 _OUTSIDE = 0.5  # of the site's size; a survey point further beyond the bounds is a mistake
 
@@ -88,7 +88,7 @@ class Calibrator:
         target = "" if reading.target is None else self._target(reading.target)
         if target is None:
             return Refusal("excluded", f"target {reading.target!r} is not among those to track")
-        rssi = math.nan if reading.rssi is None else reading.rssi
+        rssi = math.nan if reading.rssi is None else without_noise(reading.rssi, reading.snr)
         azimuth = math.nan if reading.azimuth is None else reading.azimuth
         values = rssi, azimuth, reading.window or 0.0
         if placed and not self._is_known_point(target):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.fitting import MIN_BLOCKS, Outcome
+from radiofix.calibration.fitting import MIN_BLOCKS, MIN_SITE_PLACES, Outcome
 from radiofix.calibration.model import MAD_TO_SD
 from radiofix.calibration.noise import rank_models
 from radiofix.calibration.recordings import Result
@@ -22,8 +22,8 @@ _VERDICTS = {
     "that were held out no better.",
     "no_better": "No fit predicted the parts that were held out clearly better than {before}, so "
     "nothing changes. Either the site is well configured, or it takes more readings to tell.",
-    "too_little": f"That is too little to learn from: it takes {MIN_BLOCKS} parts. Carry a tag around the "
-    "whole site for some minutes.",
+    "too_little": f"That is too little data to learn from: it takes {MIN_SITE_PLACES} places, or a few known "
+    f"points, in {MIN_BLOCKS} parts. Carry a tag around the whole site for some minutes.",
 }
 
 
@@ -53,16 +53,15 @@ def _verdicts(result: Result) -> Iterator[str]:
         yield "Radio maps: none. The points are too few, or too far apart, to predict each other."
     if result.ordinary:
         before = "the survey" if result.calibration.surveyed else "the defaults"
-        yield _filled(
-            f"Self-calibration: {len(result.ordinary.problem.weight):,} snapshots, {_verdict(result.ordinary, before)}"
-        )
+        snapshots = len(result.ordinary.problem.weight)
+        yield _filled(f"Self-calibration: {snapshots:,} snapshots, {_verdict(result.ordinary, before)}")
 
 
 def _verdict(outcome: Outcome, before: str) -> str:
     problem = outcome.problem
     places, parts = problem.weight.sum(), len(np.unique(problem.snapshots["block"]))
-    worth = f"worth {places:.0f} place{'s' * (round(places) != 1)} in {parts} part{'s' * (parts != 1)} of the site."
-    return f"{worth} {_VERDICTS[outcome.verdict].format(before=before)}"
+    worth = f"worth {places:.0f} place{'s' * (round(places) != 1)} in {parts} part{'s' * (parts != 1)}"
+    return f"{worth} of the site. {_VERDICTS[outcome.verdict].format(before=before)}"
 
 
 def _tables(config: Config, result: Result) -> Iterator[str]:
@@ -87,7 +86,8 @@ def _tables(config: Config, result: Result) -> Iterator[str]:
             bearings.append([*lead, f"{problem.bearing_places[index]:.0f}", offset, spread, residual])
     if rssi[1:]:
         doubt = "(set)" if config.site.exponent is not None else f"± {calibration.exponent_sd:.2f}"
-        yield f"Signal strength, with path-loss exponent {calibration.exponent:.2f} {doubt}:\n{_aligned(rssi)}"
+        exponent = f"{calibration.exponent:.2f} {doubt}"
+        yield f"Signal strength, with path-loss exponent {exponent}:\n{_aligned(rssi)}"
     if bearings[1:]:
         yield f"Bearings:\n{_aligned(bearings)}"
 
@@ -133,10 +133,12 @@ def _warnings(config: Config, result: Result) -> str:
     outcome = result.fullest
     lines = [f"{name}: {warning}" for name, warnings in diagnose(outcome).items() for warning in warnings]
     exponent = outcome.best.state.model.exponent
-    if config.site.exponent is None and not EXPONENTS[0] < exponent < EXPONENTS[1]:
+    if outcome.verdict == "too_little":
+        lines.insert(0, "too little data for the site as a whole, so no sensor was fitted.")
+    elif config.site.exponent is None and not EXPONENTS[0] < exponent < EXPONENTS[1]:
         lines.append(
-            f"The path-loss exponent is at its limit of {exponent:g}. Signal strength says little of distance "
-            "here, or the sensors' positions are wrong or not in metres."
+            f"The path-loss exponent is at its limit of {exponent:g}. Signal strength says little of "
+            "distance here, or the sensors' positions are wrong or not in metres."
         )
     return "\n".join(["Warnings:", *(_filled(line, "  ") for line in lines)]) if lines else "No warnings."
 

@@ -89,14 +89,14 @@ def guess_powers(problem: Problem, state: State) -> State:
 
 
 def climb(problem: Problem, prior: Prior, state: State, steps: int, weight: Floats | None = None) -> State:
-    """Given a `weight` of its own, it also leaves the occupancy and the powers of unweighted targets alone."""
+    """With a `weight` in place of the snapshots' own, it leaves the occupancy as it is."""
     for _ in range(steps):
         posterior = integrate(
             problem, state.model, state.where, None if weight is None else np.flatnonzero(weight)
         )
         where = replace(state.where, box=posterior.box)
         if weight is None:
-            where = where.occupied_by(problem, posterior.draw[None])
+            where = where.occupied_by(problem, posterior.draw)
         model, variance = _step(
             problem, prior, state, posterior, problem.weight if weight is None else weight
         )
@@ -146,7 +146,7 @@ def _prior_precision(prior: Prior, state: State) -> Floats:
     model, sensors = state.model, len(state.model.gain)
     gain_sd, offset_sd = prior.gain_sd, prior.offset_sd
     if state.variance is not None:
-        doubt, free = model.with_vector(state.variance), prior.free.reshape(-1)[: 2 * sensors].reshape(2, -1)
+        doubt, free = model.with_vector(state.variance), prior.free[: 2 * sensors].reshape(2, -1)
         gain_sd = _adapted(gain_sd, model.gain - prior.mean.gain, doubt.gain, free[0])
         offset_sd = _adapted(offset_sd, model.offset - prior.mean.offset, doubt.offset, free[1])
     sds = np.concatenate([gain_sd, offset_sd, np.ones(2 * sensors), [prior.exponent_sd]])
@@ -154,9 +154,9 @@ def _prior_precision(prior: Prior, state: State) -> Floats:
         np.concatenate([np.maximum(sds, 1e-3) ** -2, np.full(len(model.power), _POWER_DAMPING)])
     )
     for first in (2 * sensors, 3 * sensors):
-        free = first + np.flatnonzero(prior.free[first : first + sensors])
-        together = _SCALE_OF_SENSOR_SD**2 * np.eye(len(free)) + _SCALE_OF_SITE_SD**2
-        precision[np.ix_(free, free)] = np.linalg.inv(together)
+        own = first + np.flatnonzero(prior.free[first : first + sensors])
+        together = _SCALE_OF_SENSOR_SD**2 * np.eye(len(own)) + _SCALE_OF_SITE_SD**2
+        precision[np.ix_(own, own)] = np.linalg.inv(together)
     return precision
 
 

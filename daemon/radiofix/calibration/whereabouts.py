@@ -45,18 +45,18 @@ class Whereabouts:
         low = low.clip(bounds[:, 0], bounds[:, 1] - least)
         return np.stack([low, high.clip(low + least, bounds[:, 1])], axis=1)
 
-    def occupied_by(self, problem: Problem, draws: Floats) -> "Whereabouts":
-        """Take the occupancy from positions drawn from the posteriors: (draws, snapshots, x or y)."""
+    def occupied_by(self, problem: Problem, draw: Floats) -> "Whereabouts":
+        """Take the occupancy from one position drawn from each posterior."""
         free = ~problem.known
         counts = np.zeros_like(self.log_occupancy)
-        at = self._cells(draws[:, free], counts)
-        np.add.at(counts, (self.floor[free], at[..., 1], at[..., 0]), problem.weight[free] / len(draws))
+        at = self._cells(draw[free], counts)
+        np.add.at(counts, (self.floor[free], at[..., 1], at[..., 0]), problem.weight[free])
         smooth = _blur(counts.shape[1]) @ counts @ _blur(counts.shape[2]).T
         density = (
             smooth + (_EVEN_SHARE * counts.sum() + _EVEN_PLACES * len(problem.layout.sensors)) / counts.size
         )
         floors = len(counts)
-        samples = np.linspace(*self.site, 2 * _MAX_CELLS).T[None].repeat(floors, axis=0)
+        samples = np.linspace(self.site[0], self.site[1], 2 * _MAX_CELLS).T[None].repeat(floors, axis=0)
         unscaled = replace(self, log_occupancy=np.log(density))
         return replace(
             self,
@@ -96,7 +96,7 @@ def _log_walkable(walkable: NDArray[np.bool_]) -> Floats:
     for axis in (1, 2):
         starts = np.arange(0, share.shape[axis], max(share.shape[axis] // _MASK_CELLS, 1))
         share = np.add.reduceat(share, starts, axis) / np.add.reduceat(np.ones_like(share), starts, axis)
-    return np.log(np.maximum(share, _OFF_LIMITS))
+    return np.asarray(np.log(np.maximum(share, _OFF_LIMITS)))
 
 
 def widened(problem: Problem, where: Whereabouts, floor: Ints) -> Whereabouts:

@@ -50,12 +50,14 @@ def calibrate(
         result = calibrator.finish(earlier)
         if not result.outcomes:
             fail(
-                f"{', '.join(map(str, readings))}: too little data to calibrate {config}. It takes some seconds "
-                "in which three sensors hear a target, or two give its bearing; or rows with x and y."
+                f"{', '.join(map(str, readings))}: too little data to calibrate {config}. It takes some "
+                "seconds in which three sensors hear a target, or two give its bearing; or a survey."
             )
         text = report(site, result)
     write_output(f"{printable(text)}\n".encode())
-    if output:
+    if output and output.exists() and all(outcome.verdict == "too_little" for outcome in result.outcomes):
+        note(f"\nLeft {output} as it is, since there is too little data to replace it.")
+    elif output:
         try:
             write_calibration(output, result.calibration)
         except OSError as error:

@@ -79,28 +79,27 @@ def pose_of(layout: Layout, sensor: int) -> Pose:
     return Pose((x, y, z), float(layout.heading[sensor] % 360), bool(layout.sense[sensor] < 0))
 
 
-def moved_sensors(config: Config, calibration: Calibration) -> list[str]:
-    """Those that the configuration has moved or turned since they were fitted."""
-    layout = site_layout(config)
-    moved = []
+def still_valid(config: Config, calibration: Calibration | None) -> Calibration:
+    """One fit for each configured sensor, in order: the prior for one that is new, moved or turned."""
+    known, layout = calibration or Calibration(), site_layout(config)
+    sensors = {}
     for index, name in enumerate(layout.sensors):
-        then, now = calibration.sensors.get(name, SensorFit()).pose, pose_of(layout, index)
-        if then is not None and (
-            math.dist(then.position, now.position) > _SAME_PLACE * layout.spacing
-            or abs(math.remainder(then.heading - now.heading, 360)) > _SAME_HEADING
-            or then.clockwise != now.clockwise
-        ):
-            moved.append(name)
-    return moved
+        fit, now = known.sensors.get(name, SensorFit()), pose_of(layout, index)
+        moved = fit.pose is not None and (
+            math.dist(fit.pose.position, now.position) > _SAME_PLACE * layout.spacing
+            or abs(math.remainder(fit.pose.heading - now.heading, 360)) > _SAME_HEADING
+            or fit.pose.clockwise != now.clockwise
+        )
+        sensors[name] = SensorFit() if moved else fit
+    return msgspec.structs.replace(known, sensors=sensors)
 
 
 def in_force(config: Config, calibration: Calibration | None) -> Calibration:
     """One fit for each configured sensor, in order: the user's values, else the learned, else the prior."""
-    known = calibration or Calibration()
-    moved = moved_sensors(config, known) if known.sensors else []
+    known = still_valid(config, calibration)
     sensors = {}
     for name, sensor in config.sensors.items():
-        fit = SensorFit() if name in moved else known.sensors.get(name, SensorFit())
+        fit = known.sensors[name]
         if sensor.gain is not None:
             fit = msgspec.structs.replace(fit, gain=sensor.gain, gain_sd=0.0)
         if sensor.heading_offset is not None:

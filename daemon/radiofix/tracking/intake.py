@@ -14,7 +14,7 @@ from radiofix.config import Config
 from radiofix.kernel.records import Records, Sample, dtype_of
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.views import Observations, Stranger
-from radiofix_drivers.reading import Reading, Refusal, fault
+from radiofix_drivers.reading import Reading, Refusal, fault, without_noise
 
 Row = tuple[float, int, float, float, float, float, float]
 """Time, sensor, rssi, azimuth, azimuth spread, window and elevation. An absent rssi or azimuth is NaN."""
@@ -94,8 +94,8 @@ class Intake:
                 if sensor is None and (sensor := self._find_sensor(reading.sensor, now)) is None:
                     continue
                 rssi, azimuth = reading.rssi, reading.azimuth
-                if rssi is not None and reading.snr is not None and reading.snr < 0:
-                    rssi += reading.snr  # below the noise floor, what a radio measures is mostly the noise
+                if rssi is not None and reading.snr is not None:
+                    rssi = without_noise(rssi, reading.snr)
                 if reading.target is None or (rssi is None and azimuth is None):
                     self._take_anonymous(batch, sensor, reading, time)
                 elif target := targets.get(reading.target) or self._find_target(reading.target, now):

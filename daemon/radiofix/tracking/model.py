@@ -49,7 +49,7 @@ CONSTANTS = {
     "rss_rest_bias": 7.0,  # ...and how many times that is added for a target at rest
     "bearing_rest_bias": 1.5,
     "misfit_prior": 3.9,  # links' worth of belief that the sensors agree as well as expected
-    "rival_share": 1.0,  # of the second moment of far places that fit as well
+    "rival_share": 2.0,  # of the second moment of far places that fit as well
     "trim": 1.0,  # a particle at the cloud's own size from its middle counts 1 / (1 + this) in the mean
     # Zones: another takes over when its lead beyond the margin, times seconds, comes to the patience
     "zone_margin": 0.05,
