@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from benchmarks.peers import CACHE, python_with
 from benchmarks.tables import print_table
 
 CASES = [(particles, bearings) for bearings in (False, True) for particles in (300, 1000, 10_000)]
+_ROUNDS = 3
 _SAME_ANSWER = 0.08  # metres RMS at 10,000 particles; the posterior itself is 0.4 to 1 m wide
 _ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -38,18 +40,24 @@ def main():
         "--alone", action="store_true", help="compare only with plain numba, and install nothing"
     )
     alone = parser.parse_args().alone
-    ours = _timed(sys.executable, "with_radiofix")
-    others = {"plain float64 numba": _timed(sys.executable, "with_numba")}
+    runners = {
+        "radiofix": partial(_timed, sys.executable, "with_radiofix"),
+        "plain float64 numba": partial(_timed, sys.executable, "with_numba"),
+    }
     if not alone:
-        others["particles"] = _timed(python_with("particles"), "with_particles")
-        others["Stone Soup"] = _timed(python_with("stonesoup"), "with_stonesoup")
+        runners["particles"] = partial(_timed, python_with("particles"), "with_particles")
+        runners["Stone Soup"] = partial(_timed, python_with("stonesoup"), "with_stonesoup")
         generic = {
             "NUMBA_CPU_NAME": "generic",
             "NUMBA_CPU_FEATURES": "",
             "NUMBA_CACHE_DIR": str(CACHE / "generic"),
         }
-        others["radiofix, generic CPU"] = _timed(sys.executable, "with_radiofix", **generic)
-    others["radiofix, full default model"] = [measure(*case, full=True) for case in CASES]
+        runners["radiofix, generic CPU"] = partial(_timed, sys.executable, "with_radiofix", **generic)
+    runners["radiofix, full default model"] = lambda: [measure(*case, full=True) for case in CASES]
+    # A shared machine's speed drifts over minutes, so all take turns, and each keeps its best time.
+    rounds = [{name: run() for name, run in runners.items()} for _ in range(_ROUNDS)]
+    others = {name: list(map(min, *(each[name] for each in rounds))) for name in runners}
+    ours = others.pop("radiofix")
 
     print("Nanoseconds for each particle and step, and in brackets as a multiple of radiofix's:\n")
     print_table(

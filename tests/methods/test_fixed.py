@@ -187,7 +187,7 @@ def test_a_reload_keeps_the_place(before, after):
     *_, [last] = play(tracker, readings)
     tracker.reconfigure(load_config(SITE, [f"targets.tag.motion={after}", "filter.particles=500"]))
     [estimate] = tracker.step(last.time + 0.25, exact(CONFIG, "tag", *place)[:1])
-    assert off_by(estimate, last.x, last.y) < 0.6
+    assert off_by(estimate, last.x, last.y) < 0.5 * last.radius_95
     assert estimate.particles <= 500
 
 

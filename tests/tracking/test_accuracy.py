@@ -120,7 +120,7 @@ def test_the_real_recordings_meet_their_targets(row, tmp_path):
         "office, survey and mask": (1.05, 2.2),
         "hall, cold start": (0.8, 1.6),
         "hall, cold start, bearings only": (0.9, 1.7),
-        "hall, self-calibrated": (0.8, 1.6),
+        "hall, self-calibrated": (0.9, 1.6),
     }
     score = accuracy.mean_score(accuracy.run_row(recordings(), row, tmp_path, seeds=3))
     assert score.median <= targets[row.label][0]

@@ -19,7 +19,7 @@ class Filter(Section, frozen=True):
     """May be -inf."""
     threshold: Annotated[float, Meta(gt=0, le=1)] | None = None
     """Resample below this share of effective particles. Derived from alpha and the count unless set."""
-    particles: ParticleCount = 2000
+    particles: ParticleCount = 1600
     min_particles: ParticleCount = 576
     """In the KLD modes; never more than `particles`."""
     kld_error: Annotated[float, Meta(ge=1e-4, le=100)] = 0.1
