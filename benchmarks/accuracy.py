@@ -20,7 +20,7 @@ from benchmarks.tables import print_table
 from radiofix import Tracker, load_config
 from radiofix.evaluation.scoring import Score, match, summarise
 from radiofix.tracking.playback import play
-from radiofix_drivers.transports.files import read_recording, read_truth
+from radiofix_drivers.transports.files import TruthPoint, read_recording, read_truth
 
 _WINDOWS = (0.5, 1, 2, 4, 8)
 _SHORTEST_STOP = 30.0
@@ -51,15 +51,16 @@ class Walk(NamedTuple):
     truth: list
 
 
-def walks_of(site):
-    def ignore(_refusal):
-        pass
+def _ignore(_refusal):
+    pass
 
+
+def walks_of(site):
     paths = {
         truth.with_name(truth.name.replace(".truth", "")): truth for truth in sorted(site.glob("*.truth.csv"))
     }
     return [
-        Walk(path, list(read_recording(path, ignore)), read_truth(truth, ignore))
+        Walk(path, list(read_recording(path, _ignore)), read_truth(truth, _ignore))
         for path, truth in paths.items()
     ]
 
@@ -103,6 +104,18 @@ def travel_at_rest(runs):
     return 60 * metres / seconds
 
 
+def still_points(site):
+    """The survey as 81 tags that lie still, on the site without calibration."""
+    config, found = load_config(site / "site.toml"), []
+    readings = read_recording(site / "survey.csv.gz", _ignore)
+    for (x, y), group in itertools.groupby(readings, lambda reading: (reading.x, reading.y)):
+        heard = list(group)
+        times = np.arange(heard[0].time, heard[-1].time).tolist()
+        truth = [TruthPoint(time=time, target=heard[0].target, x=x, y=y) for time in times]
+        found += match(truth, itertools.chain.from_iterable(play(Tracker(config), heard)))
+    return summarise(found)
+
+
 def _baseline(site, estimator):
     config, walks = load_config(site / "site.toml"), walks_of(site)
     scores = {
@@ -123,6 +136,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         runs = {row.label: run_row(folder, row, Path(scratch), arguments.seeds) for row in ROWS}
     scores = {label: mean_score(each) for label, each in runs.items()}
+    scores["office, still tags, cold start"] = still_points(folder / "office")
     table = [(label, f"{s.median:.2f}", f"{s.p90:.2f}", f"{s.inside_95:.0%}") for label, s in scores.items()]
     table += [
         _baseline(folder / "office", baselines.centroid),

@@ -68,9 +68,8 @@ def main():
             for case, ((particles, bearings), (own, _)) in enumerate(zip(CASES, ours, strict=True))
         ),
     )
-    one, two = (
-        measure(1000, False, full=True, threads=threads, targets=1000, repeats=2)[0] for threads in (1, 2)
-    )
+    crowd = partial(measure, 1000, False, full=True, targets=1000, repeats=0)
+    one, two = np.min([[crowd(threads=threads)[0] for threads in (1, 2)] for _ in range(2 * _ROUNDS)], axis=0)
     print(f"1,000 targets of 1,000 particles, full model: two threads are {one / two:.2f}× as fast as one.\n")
     del others["radiofix, full default model"]
     largest = [case for case, (particles, _) in enumerate(CASES) if particles == 10_000]

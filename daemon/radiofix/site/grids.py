@@ -71,14 +71,19 @@ def _area(outline: NDArray[np.float64]) -> float:
     return float(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2)
 
 
+def as_shown(opened: Image.Image) -> Image.Image:
+    """Upright, and with 8 bits for each channel."""
+    picture = ImageOps.exif_transpose(opened)
+    if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip instead of scaling
+        picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
+    return picture
+
+
 def _read_picture(path: Path, key: str) -> Image.Image:
     """In grey, as a viewer shows it on white paper."""
     try:
         with Image.open(path) as opened:
-            picture = ImageOps.exif_transpose(opened)
-            if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip instead of scaling
-                return Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
-            paper = Image.new("RGBA", picture.size, "white")
-            return Image.alpha_composite(paper, picture.convert("RGBA")).convert("L")
+            picture = as_shown(opened).convert("RGBA")
+            return Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("L")
     except (OSError, ValueError, Image.DecompressionBombError) as error:
         raise ConfigError(f"{key}: cannot read {path} as a picture ({error}). Save it as a PNG.") from None

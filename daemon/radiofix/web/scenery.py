@@ -4,12 +4,12 @@ import io
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
 from radiofix import __version__
 from radiofix.config import Config, ConfigError
 from radiofix.site.coverage import Coverage, has_heading
-from radiofix.site.grids import walkable_grid
+from radiofix.site.grids import as_shown, walkable_grid
 from radiofix.site.layout import site_layout
 
 _LARGEST_PICTURE = 4096  # pixels along a side; phones refuse a larger canvas
@@ -69,11 +69,8 @@ def plan_picture(config: Config, level: int) -> Picture | None:
         if path.suffix.lower() == ".svg":
             return path.read_bytes(), "image/svg+xml"
         with Image.open(path) as opened:
-            picture = ImageOps.exif_transpose(opened)
-            if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip instead of scaling
-                picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
             photograph = opened.format == "JPEG"
-            picture = picture.convert("RGB" if photograph else "RGBA")
+            picture = as_shown(opened).convert("RGB" if photograph else "RGBA")
             picture.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
             return _encode(picture, "jpeg" if photograph else "png")
     except (OSError, ValueError, Image.DecompressionBombError):
