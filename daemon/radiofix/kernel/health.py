@@ -21,7 +21,7 @@ def judge_sensors(
     model = models[0]
     for slot in due:
         track = tracks[slot]
-        roaming = 0.0 if track.fixed else max(1 - track.rest / model.settle_time, 0.0)
+        roaming = max(1 - track.rest / model.settle_time, 0.0)
         for place in range(track.links if track.links >= _MIN_LINKS else 0):
             link = links[slot, place]
             if link.span > 0:

@@ -107,7 +107,8 @@ class Bank:
             list(self._threads.map(self._advance, self._works, parts, [now] * shares))
         else:
             self._advance(self._works[0], moving, now)
-        judge_sensors(scene.models, scene.sensors, self.tracks, self.links, due, now)
+        # A fixed target would blame its own shadowing on the sensors, and grow sure of a wrong place.
+        judge_sensors(scene.models, scene.sensors, self.tracks, self.links, moving, now)
 
     def warm_up(self) -> None:
         config, nobody = self.scene.config, np.zeros(0, np.uint32)
