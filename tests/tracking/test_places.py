@@ -135,6 +135,18 @@ def test_three_floors_are_told_apart_and_a_climb_is_followed():
             assert all(each.estimate.floor == each.truth.floor for each in later)
 
 
+def test_a_zone_is_always_on_the_floor_that_is_reported():
+    whole = [[0, 0], [12, 0], [12, 8], [0, 8]]
+    zones = {"up": {"polygon": whole, "floor": "f1"}} | {
+        name: zone | {"floor": "f0"} for name, zone in rooms(3, 2)["zones"].items()
+    }
+    config = load_config(grid_site(12, 8, sensors=4, floors=2) | {"zones": zones})
+    doubtful = [Reading("s0", f"t{n}", -70.0, time=START + second) for second in range(5) for n in range(10)]
+    climb = Simulation(config, {"a": route((20, 6, 4, 0), (20, 6, 4, 1))}, Radio(), seed=1).readings(40)
+    estimates = track(config, doubtful) + track(config, climb)
+    assert {(each.floor, each.zone == "up") for each in estimates} == {("f0", False), ("f1", True)}
+
+
 def test_an_origin_and_rotation_give_latitude_and_longitude():
     config = load_config(SITE, ["site.origin=[60.0,10.0]", "site.rotation=90"])  # +y is east, so +x is south
     [estimate] = Tracker(config).step(START, exact(config, "a", 3, 5))

@@ -23,6 +23,8 @@ def update_zone(
     wide, slant, deep = cholesky(blur)
     for sample in range(ZONE_SAMPLES):
         i = index[sample]
+        if model.floors > 1 and cloud[FLOOR, i] != track.floor:
+            continue  # the zone has to be on the floor that is reported with it
         # The same opposite pairs in every step: the masses then change only when the cloud does.
         first, second = normal_pair(u32(0), sample // 2)
         sign = 1 - 2 * (sample % 2)
@@ -32,9 +34,7 @@ def update_zone(
             model.half_depth,
         )
         row, column = cell_of(model, x, y, model.zone_cells_per_x, model.zone_cells_per_y)
-        mass[world.zones[int(cloud[FLOOR, i]) if model.floors > 1 else 0, row, column]] += f32(
-            1 / ZONE_SAMPLES
-        )
+        mass[world.zones[track.floor, row, column]] += f32(1 / ZONE_SAMPLES)
     best = 0
     for zone in range(model.zones + 1):
         if mass[zone] > mass[best]:
@@ -42,8 +42,8 @@ def update_zone(
     margin = model.zone_margin + (model.zone_rest_margin - model.zone_margin) * min(
         track.rest / _SETTLED, 1.0
     )
-    lead = (mass[best] - mass[track.zone]) / (mass[best] + mass[track.zone]) - margin
+    lead = (mass[best] - mass[track.zone]) / (mass[best] + mass[track.zone] + 1e-9) - margin
     track.zone_doubt = max(track.zone_doubt + lead * elapsed, 0.0)
-    if born or track.zone_doubt >= model.zone_patience:
+    if born or mass[track.zone] == 0 or track.zone_doubt >= model.zone_patience:
         track.zone, track.zone_doubt = best, f32(0)
     track.zone_mass = mass[track.zone]
