@@ -107,8 +107,7 @@ def test_of_two_mirror_images_one_is_reported_and_both_are_allowed_for():
             )
             assert math.dist((e.x, abs(e.y)), (0, 5)) < 1.5
             both_inside.append(10**2 / e.cov[1][1] < 5.991)
-    # It lapses for some seconds when resampling loses one image. The truth is still inside half of that time.
-    assert np.mean(both_inside) > 0.7
+    assert (1 + np.mean(both_inside)) / 2 > 0.88  # the truth is either image, and one is always inside
 
 
 @pytest.mark.parametrize("row", accuracy.ROWS, ids=lambda row: row.label)

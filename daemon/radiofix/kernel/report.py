@@ -44,14 +44,18 @@ def report(
     if model.masked:  # the mean of places around a wall can lie in it
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
     dx, dy = track.mean_x - track.x, track.mean_y - track.y
-    track.near_xx = spread[0] + frozen * steady[0] + dx * dx + _MIN_VARIANCE
-    track.near_xy = spread[1] + frozen * steady[1] + dx * dy
-    track.near_yy = spread[2] + frozen * steady[2] + dy * dy + _MIN_VARIANCE
+    xx = frozen * steady[0] + dx * dx + _MIN_VARIANCE
+    xy = frozen * steady[1] + dx * dy
+    yy = frozen * steady[2] + dy * dy + _MIN_VARIANCE
+    # The weaker part of a split cloud has to be seen as a rival before resampling loses it.
+    split = spread[0] + spread[2] > 2 * track.size
+    near = (0.5 * track.size, 0.0, 0.5 * track.size) if split else spread
+    track.near_xx, track.near_xy, track.near_yy = xx + near[0], xy + near[1], yy + near[2]
     # A rival counts by the square of its probability: a weak one is mostly ruled out by the track's history.
     rivals = model.rival_share * track.rival_odds / (1 + track.rival_odds) ** 2
-    track.xx = track.near_xx + rivals * track.rival_xx
-    track.xy = track.near_xy + rivals * track.rival_xy
-    track.yy = track.near_yy + rivals * track.rival_yy
+    track.xx = xx + spread[0] + rivals * track.rival_xx
+    track.xy = xy + spread[1] + rivals * track.rival_xy
+    track.yy = yy + spread[2] + rivals * track.rival_yy
     # Particles diffuse within the steady error, or a still target's cloud would shrink to the one
     # point that fits that error best.
     creep = track.creep + model.rest_creep * settled
