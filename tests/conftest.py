@@ -1,7 +1,6 @@
-import subprocess
-import sys
-
 from hypothesis import HealthCheck, settings
+
+import radiofix
 
 settings.register_profile(
     "quick",
@@ -13,15 +12,14 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-_WARM_UP = """
-from radiofix import Tracker, load_config
-site = {"site": {"bounds": [[0, 0], [9, 9]]}, "sensors": {"a": {"position": [0, 0]}}}
-for setting in ("filter.motion=fixed", "filter.move=mcmc", "anonymous.enabled=true"):
-    Tracker(load_config(site, [setting])).warm_up()
-"""
-
 
 def pytest_sessionstart(session):
-    """Before parallel tests start, so that none of them waits for the compiler under a time limit."""
-    if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
-        subprocess.run([sys.executable, "-c", _WARM_UP], check=True)
+    """Load the kernel before parallel tests start, so that none waits for the compiler under a time limit.
+
+    Compiled functions share code with those loaded before them, which changes the rounding. One order
+    of loading makes seeded results independent of how the tests are dealt out.
+    """
+    if getattr(session.config.option, "numprocesses", None) or hasattr(session.config, "workerinput"):
+        site = {"site": {"bounds": [[0, 0], [9, 9]]}, "sensors": {"a": {"position": [0, 0]}}}
+        for setting in ("filter.motion=fixed", "filter.move=mcmc", "anonymous.enabled=true"):
+            radiofix.Tracker(radiofix.load_config(site, [setting])).warm_up()

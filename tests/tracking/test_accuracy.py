@@ -121,7 +121,7 @@ def test_the_real_recordings_meet_their_targets(row, tmp_path):
         "hall, cold start, bearings only": (0.9, 1.7),
         "hall, self-calibrated": (0.9, 1.6),
     }
-    score = accuracy.mean_score(accuracy.run_row(recordings(), row, tmp_path, seeds=3))
+    score = accuracy.mean_score(accuracy.run_row(recordings(), row, tmp_path, seeds=6))
     assert score.median <= targets[row.label][0]
     assert score.p90 <= targets[row.label][1]
     assert 0.88 <= score.inside_95 <= 0.99
