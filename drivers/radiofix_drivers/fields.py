@@ -1,13 +1,17 @@
 """The fields of a reading, from the ways in which people, spreadsheets and firmware write them."""
 
 import contextlib
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
-from typing import Any, cast
+from typing import Any
 
-from radiofix_drivers.reading import LAST_TIME, Decoded, Reading, Refusal, checked, excerpt
+from radiofix_drivers.reading import LAST_TIME, RANGES, Decoded, Reading, Refusal, excerpt, fault
+
+DETAILS = ("elevation", "azimuth_spread", "window", "snr")
+"""Fields that only refine a measurement. A bad one is reported and left out, and the reading is kept."""
 
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN_NUMBER = str.maketrans("\u2212\u2013", "--")
@@ -48,12 +52,26 @@ def unix_seconds(number: float) -> float:
     return number
 
 
-def in_seconds(readings: list[Reading]) -> Decoded:
-    """Apply `unix_seconds` in place: many a firmware's clock counts milliseconds."""
-    for reading in readings:
-        if reading.time is not None and reading.time >= LAST_TIME:
-            reading.time = unix_seconds(reading.time)
-    return cast(Decoded, readings)
+def tidied(readings: list[Reading]) -> Decoded:
+    """Put times in seconds, since many a firmware's clock counts milliseconds, and take out bad details."""
+    remarks: Decoded = []
+    for r in readings:
+        if r.time is not None and r.time >= LAST_TIME:
+            r.time = unix_seconds(r.time)
+        if not (r.elevation is r.azimuth_spread is r.window is r.snr is None):
+            remarks += _take_out_bad_details(r)
+    return [*readings, *remarks]
+
+
+def _take_out_bad_details(reading: Reading) -> list[Refusal]:
+    remarks = []
+    for name in DETAILS:
+        value, (low, high) = getattr(reading, name), RANGES[name]
+        if value is not None and not low <= value <= high:
+            setattr(reading, name, None)
+            what = f"{name} of sensor {excerpt(reading.sensor)} is not a number from {low:g} to {high:g}"
+            remarks.append(Refusal("bad_value", f"{what}; the rest of the reading is used"))
+    return remarks
 
 
 def parse_date(text: str) -> datetime | None:
@@ -106,21 +124,31 @@ def parse_fields(values: Mapping[Any, object]) -> dict[str, Any] | Refusal:
     for name, value in values.items():
         if value is None or name not in PARSERS:
             continue
-        if not isinstance(value, str | int | float) or (name in IDS and isinstance(value, bool | float)):
-            return Refusal("bad_value", f"{name} cannot be of type {type(value).__name__}")
         try:
+            if not isinstance(value, str | int | float) or (name in IDS and isinstance(value, bool | float)):
+                raise FieldError(f"cannot be of type {type(value).__name__}")
             fields[name] = PARSERS[name](str(value))
         except FieldError as error:
-            return Refusal("bad_value", f"{name} {excerpt(str(value))} {error}")
+            if name not in DETAILS:
+                shown = f" {excerpt(str(value))}" if isinstance(value, str | int) else ""
+                return Refusal("bad_value", f"{name}{shown} {error}")
+            fields[name] = math.nan
     return fields
 
 
-def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) -> Reading | Refusal:
-    """Build and check a reading from converted fields. `sensor` stands in if they name none."""
+def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) -> Decoded:
+    """Build and check a reading from converted fields. `sensor` stands in if they name none.
+
+    The reading or its refusal comes first. Remarks on its details follow a reading.
+    """
     if isinstance(fields, Refusal):
-        return fields
+        return [fields]
     if fields.get("sensor") is None:
         if sensor is None:
-            return Refusal("incomplete", "a reading has no sensor")
+            return [Refusal("incomplete", "a reading has no sensor")]
         fields["sensor"] = sensor
-    return checked(Reading(**fields))
+    reading = Reading(**fields)
+    if fault(reading) is None:
+        return [reading]
+    remarks = _take_out_bad_details(reading)
+    return [refusal] if (refusal := fault(reading)) else [reading, *remarks]

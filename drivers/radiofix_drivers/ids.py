@@ -1,4 +1,4 @@
-"""One spelling for hardware addresses."""
+"""One spelling for hardware addresses and beacons."""
 
 import hashlib
 import re
@@ -10,16 +10,37 @@ _ADDRESS = re.compile(
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
 _IDENTITY_KEY = re.compile(r"irk:[0-9a-f]{32}", re.IGNORECASE | re.ASCII)
+_UUID = "-?".join(f"([0-9a-f]{{{digits}}})" for digits in (8, 4, 4, 4, 12))
+_IBEACON = re.compile(rf"ibeacon:{_UUID}-([0-9]{{1,5}})-([0-9]{{1,5}})", re.IGNORECASE | re.ASCII)
+_EDDYSTONE = re.compile(r"eddy:([0-9a-f]{20}|[0-9a-f]{22})-([0-9a-f]{12})", re.IGNORECASE | re.ASCII)
+_SHORTEST_IDENTITY = len("irk:") + 32
 _SEPARATORS = str.maketrans("", "", ":-. ")
 
 
+def is_address(text: str) -> bool:
+    return _ADDRESS.fullmatch(text) is not None
+
+
 def canonical_id(text: str) -> str:
-    """Write a MAC or EUI-64 in lower case without separators; leave any other id as it is.
+    """Write a MAC or EUI-64 in lower case without separators, and a beacon as ESPresense does.
+
+    Any other id stays as it is.
 
     ESPresense names a phone by its secret identity key, which must reach no topic or log. A digest
     of the key stands in for it.
     """
-    if _IDENTITY_KEY.fullmatch(text):
-        return "irk:" + hashlib.sha256(text.lower().encode()).hexdigest()[:12]
+    if len(text) >= _SHORTEST_IDENTITY and (identity := _identity(text)):
+        return identity
     address = text.split("-", 2)[2] if text.startswith(_SILABS_PREFIXES) else text
     return address.translate(_SEPARATORS).lower() if _ADDRESS.fullmatch(address) else text
+
+
+def _identity(text: str) -> str | None:
+    if _IDENTITY_KEY.fullmatch(text):
+        return "irk:" + hashlib.sha256(text.lower().encode()).hexdigest()[:12]
+    if found := _IBEACON.fullmatch(text):
+        return "iBeacon:" + "-".join(found.groups()).lower()
+    if found := _EDDYSTONE.fullmatch(text):
+        # ESPresense writes the fifth of the namespace's ten bytes twice.
+        return f"eddy:{found[1][:10]}{found[1][-12:]}-{found[2]}".lower()
+    return None

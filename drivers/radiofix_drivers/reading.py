@@ -54,18 +54,18 @@ def excerpt(text: str | bytes, length: int = 60) -> str:
 
 
 _FINITE = (-sys.float_info.max, sys.float_info.max)
-_RANGES = (
-    ("rssi", *RSSI_RANGE),
-    ("azimuth", -360.0, 360.0),
-    ("elevation", -90.0, 90.0),
-    ("time", 0.0, LAST_TIME),
-    ("azimuth_spread", 0.0, 360.0),
-    ("window", 0.0, MAX_WINDOW),
-    ("snr", -128.0, 128.0),
-    ("uptime", *_FINITE),
-    ("x", *_FINITE),
-    ("y", *_FINITE),
-)
+RANGES = {
+    "rssi": RSSI_RANGE,
+    "azimuth": (-360.0, 360.0),
+    "elevation": (-90.0, 90.0),
+    "time": (0.0, LAST_TIME),
+    "azimuth_spread": (0.0, 360.0),
+    "window": (0.0, MAX_WINDOW),
+    "snr": (-128.0, 128.0),
+    "uptime": _FINITE,
+    "x": _FINITE,
+    "y": _FINITE,
+}
 
 
 def fault(reading: Reading) -> Refusal | None:
@@ -93,7 +93,7 @@ def _find_fault(reading: Reading) -> Refusal | None:
             return Refusal("bad_id", f"{name} must have 1 to {MAX_ID_LENGTH} characters, not {len(value)}")
     if reading.rssi is None and reading.azimuth is None and not reading.empty_scan:
         return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has neither rssi nor azimuth")
-    for name, low, high in _RANGES:
+    for name, (low, high) in RANGES.items():
         number = getattr(reading, name)
         if number is None or low <= number <= high:
             continue

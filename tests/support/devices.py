@@ -10,7 +10,7 @@ def _json(**fields):
     return json.dumps(fields).encode()
 
 
-def _rfc3339(time):
+def rfc3339(time):
     return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%dT%H:%M:%S.%f000Z")
 
 
@@ -26,12 +26,13 @@ def espresense(sensor, target, rssi, **extra):
     return f"espresense/devices/{target}/{sensor}", _json(**report, **extra)
 
 
-def openmqttgateway(sensor, target, rssi):
-    return f"home/{sensor}/BTtoMQTT/{target.upper()}", _json(id=colons(target), rssi=rssi, txpower=-58)
+def openmqttgateway(sensor, target, rssi, **extra):
+    payload = _json(id=colons(target), rssi=rssi, txpower=-58, **extra)
+    return f"home/{sensor}/BTtoMQTT/{target.upper()}", payload
 
 
-def ruuvi(sensor, target, rssi, **extra):
-    payload = _json(gw_mac=colons(sensor), rssi=rssi, aoa=[], data="0201061BFF9904", coords="", **extra)
+def ruuvi(sensor, target, rssi, data="0201061BFF9904", **extra):
+    payload = _json(gw_mac=colons(sensor), rssi=rssi, aoa=[], data=data, coords="", **extra)
     return f"ruuvi/{colons(sensor)}/{colons(target)}", payload
 
 
@@ -47,15 +48,15 @@ def silabs(sensor, target, azimuth, spread=3.0, elevation=0):
     return topic, json.dumps(angle, indent="\t").encode()
 
 
-def chirpstack(target, time, *receptions):
-    payload = _json(time=_rfc3339(time), deviceInfo={"devEui": target}, fCnt=9, rxInfo=receptions)
+def chirpstack(target, time, *receptions, **extra):
+    payload = _json(time=rfc3339(time), deviceInfo={"devEui": target}, fCnt=9, rxInfo=receptions, **extra)
     return f"application/6b1f/device/{target}/event/up", payload
 
 
 def ttn(target, time, *receptions, **extra):
     uplink = {"f_cnt": 9, "rx_metadata": receptions}
     device = {"device_id": target, "dev_eui": "70B3D57ED0000001"}
-    payload = _json(end_device_ids=device, received_at=_rfc3339(time), uplink_message=uplink, **extra)
+    payload = _json(end_device_ids=device, received_at=rfc3339(time), uplink_message=uplink, **extra)
     return f"v3/herd@ttn/devices/{target}/up", payload
 
 
@@ -97,3 +98,14 @@ def xbee(target, rssi, data=b"ping", escaped=False):
 
 def reyax(target, rssi, data=b"ping", snr=9):
     return b"+RCV=%b,%d,%b,%d,%d\r\n" % (target.encode(), len(data), data, rssi, snr)
+
+
+# On the air: a Bluetooth beacon's packets, in hexadecimal.
+
+
+def ibeacon_data(uuid, major, minor):
+    return f"4c000215{uuid}{major:04x}{minor:04x}c5"
+
+
+def eddystone_data(namespace, instance):
+    return f"00e7{namespace}{instance}0000"

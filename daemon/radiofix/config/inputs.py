@@ -1,9 +1,11 @@
 """Keys of one `[[inputs]]` table."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Annotated
 from urllib.parse import SplitResult, urlsplit
 
-from msgspec import Meta
+from msgspec import Meta, structs
 
 from radiofix.config.service import Broker
 from radiofix_drivers.formats import Format, MessageDecoder, Options, StreamDecoder, Transport, find_format
@@ -53,7 +55,7 @@ class Input(Broker, frozen=True):
             fix = " or ".join(_HOW_TO_CHOOSE[choice] for choice in kind.transports)
             raise ValueError(f"format {self.format!r} does not come over {transport.upper()}: set {fix}")
         used = {"format", *_TRANSPORT_KEYS[transport], *kind.options}
-        for key in self.__struct_fields__:
+        for key in Input.__struct_fields__:
             if key not in used and getattr(self, key) is not None:
                 raise ValueError(
                     f"{key} has no meaning for format {self.format!r} over {transport.upper()}: remove it"
@@ -129,6 +131,21 @@ class Input(Broker, frozen=True):
 
     def stream_decoder(self) -> StreamDecoder:
         return self._format.stream(self._options)
+
+    def knowing(self, ids: Collection[str]) -> "Input":
+        """The same input, whose decoders prefer these ids and patterns where a tag has several names."""
+        known = frozenset(self._format.known(ids)) if self._format.known else None
+        return _Informed(**structs.asdict(self), known=known) if known else self
+
+
+class _Informed(Input, frozen=True):
+    """`known` is no key of the file. As a field, it makes a reload notice that the decoder must change."""
+
+    known: frozenset[str] = frozenset()
+
+    @property
+    def _options(self) -> Options:
+        return replace(super()._options, known=self.known)
 
 
 def _split_url(text: str, *schemes: str) -> SplitResult | None:

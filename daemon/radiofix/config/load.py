@@ -4,12 +4,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
+from msgspec.structs import replace
+
 from radiofix.config.convert import Converter
 from radiofix.config.overrides import apply_override
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
 from radiofix.config.rules import contradictions
 from radiofix.config.syntax import key_lines, read_toml
+from radiofix_drivers.ids import canonical_id
 
 _MOST_SHOWN = 20
 
@@ -26,8 +29,16 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
     config = converter.convert(tables)
     problems = list(contradictions(config)) if config else converter.problems
     if config and not problems:
-        return config
+        return _with_informed_inputs(config)
     raise ConfigError(_report(problems, name, key_lines(text), typed))
+
+
+def _with_informed_inputs(config: Config) -> Config:
+    spellings = [*config.targets, *config.sensors, *config.tracking.include, *config.tracking.exclude]
+    spellings += [alias for table in config.targets.values() for alias in table.aliases]
+    spellings += [alias for table in config.sensors.values() for alias in table.aliases]
+    ids = set(map(canonical_id, spellings))
+    return replace(config, inputs=tuple(source.knowing(ids) for source in config.inputs))
 
 
 def _plain(value: Any) -> Any:

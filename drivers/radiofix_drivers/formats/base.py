@@ -1,6 +1,6 @@
 """What a format is: decoders for whole messages or for a byte stream, and the device's usual settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,6 +26,8 @@ class Options:
     """The transmitter, for `lines` that do not name it."""
     columns: tuple[str, ...] = ()
     delimiter: str = ","
+    known: frozenset[str] = frozenset()
+    """Ids and patterns that the configuration has, as far as `Format.known` picks them."""
 
 
 _NO_OPTIONS = Options()
@@ -43,6 +45,8 @@ class Format:
     baud: int = 115200
     options: tuple[str, ...] = ()
     """The fields of `Options` that it uses."""
+    known: Callable[[Collection[str]], Iterable[str]] | None = None
+    """For a device that has several names for a tag: picks the configured ids that help to choose one."""
 
     def check(self, options: Options) -> None:
         """Raises ValueError, which starts with the option's name, if the options do not suffice."""

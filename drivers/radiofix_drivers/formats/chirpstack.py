@@ -1,29 +1,58 @@
-"""ChirpStack v4 uplinks: one reading for each gateway antenna that heard the device."""
+"""ChirpStack v4 uplinks: one reading for each gateway antenna or relay that heard the device."""
+
+import contextlib
 
 import msgspec
 
+from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Format
-from radiofix_drivers.formats.json_text import ZonedTime, decode_each, decode_json
+from radiofix_drivers.formats.json_text import DECODE_ERRORS, decode_each, decode_json
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading, Refusal
 
 _PROTOBUF_START = b"\x0a\x24"  # field 1, a UUID of 36 characters
+_CLOCKS_ASKED = 64
 
 
 class _Device(msgspec.Struct, rename="camel"):
     dev_eui: str
 
 
-class _Reception(msgspec.Struct, rename="camel"):
-    gateway_id: str
+class _Level(msgspec.Struct, rename="camel", kw_only=True):
     rssi: float | None = None
-    snr: float | None = None
+    snr: object = None
+
+
+class _Relay(_Level):
+    """A LoRaWAN relay, which is an end device that forwards the uplinks of others."""
+
+    dev_eui: str
+
+
+class _Reception(_Level):
+    gateway_id: str
+    metadata: object = None
+
+    @property
+    def receiver(self) -> str:
+        """In a Gateway Mesh, the border gateway passes on another's levels under its own id."""
+        relay = self.metadata.get("relay_id") if isinstance(self.metadata, dict) else None
+        return extras.text(relay) or self.gateway_id
+
+
+class _Clocks(msgspec.Struct, rename="camel"):
+    ns_time: object = None
+    time_since_gps_epoch: object = None
+    gw_time: object = None
+    time: object = None
+    """`gwTime` before 4.6."""
 
 
 class _Uplink(msgspec.Struct, rename="camel"):
     device_info: _Device | None = None
-    time: ZonedTime | None = None
+    time: object = None
     rx_info: list[msgspec.Raw] = []
+    relay_rx_info: _Relay | None = None
 
 
 def decode(topic: str, payload: bytes) -> Decoded:
@@ -36,19 +65,34 @@ def decode(topic: str, payload: bytes) -> Decoded:
 
 
 def _convert(uplink: _Uplink) -> Decoded:
-    if not uplink.rx_info:
+    if not uplink.rx_info and not uplink.relay_rx_info:
         return []
     if uplink.device_info is None:
         return [Refusal("incomplete", "the uplink has no deviceInfo, so it is not from ChirpStack v4")]
-    target = canonical_id(uplink.device_info.dev_eui)
-    time = uplink.time.timestamp() if uplink.time else None
+    target, time = canonical_id(uplink.device_info.dev_eui), _time(uplink)
 
-    def convert(heard: _Reception) -> Decoded:
+    def reading(receiver: str, heard: _Level) -> Decoded:
         if not heard.rssi:  # 0 and absent both mean that it was not measured
             return []
-        return [Reading(canonical_id(heard.gateway_id), target, heard.rssi, time=time, snr=heard.snr)]
+        snr = extras.measure(heard.snr, "snr")
+        return [Reading(canonical_id(receiver), target, heard.rssi, time=time, snr=snr)]
 
-    return decode_each(uplink.rx_info, _Reception, convert)
+    if relay := uplink.relay_rx_info:
+        return reading(relay.dev_eui, relay)  # the gateways heard the relay, and not the device
+    return decode_each(uplink.rx_info, _Reception, lambda heard: reading(heard.receiver, heard))
+
+
+def _time(uplink: _Uplink) -> float | None:
+    """The event's own time is from GPS, or else from any one gateway's clock, or else from the server's."""
+    clocks = []
+    for piece in uplink.rx_info[:_CLOCKS_ASKED]:
+        with contextlib.suppress(*DECODE_ERRORS):
+            clocks.append(msgspec.json.decode(piece, type=_Clocks))
+    if at_server := [time for each in clocks if (time := extras.calendar_time(each.ns_time))]:
+        return min(at_server)
+    if any(each.gw_time or each.time for each in clocks) and not any(c.time_since_gps_epoch for c in clocks):
+        return None  # the time of arrival is better than a clock that changes from uplink to uplink
+    return extras.calendar_time(uplink.time)
 
 
 FORMAT = Format(

@@ -4,6 +4,7 @@ from functools import partial
 
 import msgspec
 
+from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Format, Options, not_in_topic
 from radiofix_drivers.formats.json_text import decode_json
 from radiofix_drivers.ids import canonical_id
@@ -13,9 +14,9 @@ V4_WINDOW = 15.0
 
 
 class _Report(msgspec.Struct, rename={"rx_adjustment": "rxAdj"}):
-    id: str | None = None
+    id: object = None
     rssi: float | None = None
-    rx_adjustment: float | None = None
+    rx_adjustment: object = None
     """Only v4 has it, and has already applied it. It evens out unlike boards, so it stays applied."""
 
 
@@ -25,7 +26,7 @@ def decode(options: Options, topic: str, payload: bytes) -> Decoded:
         return []  # status, telemetry, settings, query results, and v3's copy of each reading
 
     def convert(report: _Report) -> Decoded:
-        sensor, target = options.sensor or room, report.id or device
+        sensor, target = options.sensor or room, extras.text(report.id) or device
         if report.rssi is None or not target:
             return []
         if not sensor:

@@ -1,9 +1,9 @@
 """JSON that may be damaged or hostile."""
 
+import codecs
 import re
 from collections.abc import Callable, Iterator
-from datetime import datetime
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
 import msgspec
 
@@ -11,7 +11,6 @@ from radiofix_drivers.limits import MAX_ELEMENTS, MAX_NESTING
 from radiofix_drivers.reading import Decoded, Refusal
 
 Message = TypeVar("Message")
-ZonedTime = Annotated[datetime, msgspec.Meta(tz=True)]
 
 TOO_DEEP = Refusal("too_deep", f"a value is nested more than {MAX_NESTING} levels deep")
 TOO_MANY = Refusal("too_large", f"an array has more than {MAX_ELEMENTS} elements")
@@ -23,6 +22,7 @@ _STRING = rb'"(?:[^"\\\n]++|\\.)*+"?+'
 _BRACKET_OR_STRING = re.compile(rb"[\[\]{}]|" + _STRING)
 # An object without nesting is one token, which makes an array of readings quick to split.
 _TOKEN = re.compile(rb'\{(?:[^\[\]{}"]++|%s)*+\}|[\[\]{}]|%s|[^\[\]{}",\s]++' % (_STRING, _STRING))
+_SCALAR = re.compile(rb'(%s)(\s*+:)?|[^\[\]{}",:\s]++|(?<=:)(?=\s*+[,}])' % _STRING)
 _OPENING, _CLOSING = (b"[", b"{"), (b"]", b"}")
 
 
@@ -55,17 +55,40 @@ def elements(text: bytes) -> Iterator[bytes]:
         yield text[start:]
 
 
+def repaired(text: bytes) -> bytes:
+    """Put `{}` for each value that is not JSON, such as C's `nan` or a name that is cut within a letter."""
+
+    def checked(found: re.Match[bytes]) -> bytes:
+        try:
+            msgspec.json.decode(found[1] or found[0])
+        except DECODE_ERRORS:
+            return b'"":' if found[2] else b"{}"
+        return found[0]
+
+    return _SCALAR.sub(checked, text.removeprefix(codecs.BOM_UTF8).rstrip(b"\0"))
+
+
 def decode_json(payload: bytes, shape: type[Message], convert: Callable[[Message], Decoded]) -> Decoded:
     """Decode a device's message. A refusal never quotes it, since messages can hold keys."""
     if too_deep(payload):
         return [TOO_DEEP]
     try:
         message = msgspec.json.decode(payload, type=shape, strict=False)
-    except msgspec.ValidationError as error:
-        return [Refusal("bad_value", f"the message does not fit the format: {error}")]
-    except DECODE_ERRORS as error:
-        return [Refusal("unparseable", f"the message is not JSON: {error}")]
+    except DECODE_ERRORS as first:
+        try:
+            message = msgspec.json.decode(repaired(payload), type=shape, strict=False)
+        except DECODE_ERRORS as second:
+            return [_refusal(first, second)]
     return convert(message)
+
+
+def _refusal(as_sent: Exception, after_repair: Exception) -> Refusal:
+    if isinstance(as_sent, msgspec.ValidationError):
+        return Refusal("bad_value", f"the message does not fit the format: {as_sent}")
+    _, _, place = str(after_repair).partition(" - at ")
+    if place:
+        return Refusal("bad_value", f"the message has no usable value at {place}")
+    return Refusal("unparseable", f"the message is not JSON: {as_sent}")
 
 
 def decode_each(

@@ -1,13 +1,48 @@
 """KrakenSDR's `DOA_value.html`: one line of CSV for each channel that it listens to."""
 
+import re
 from collections import deque
 
+from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Format, Options
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 
 _FIELDS_USED = 8
 _FIELDS = 17 + 360  # with the spectrum
 _REMEMBERED = 64  # results; a receiver has at most 16 channels
+_FREQUENCY = re.compile("[1-9][0-9]{7,9}")
+
+# All in Hz.
+_LOWEST = 24_000_000  # of the tuner
+_WANDER = 3000  # how far a peak strays from its channel: under half the narrowest usual spacing
+_TYPED_STEPS = (500, 1250)  # a frequency that someone typed is a multiple of one of these
+_SPACINGS = (12_500, 5000, 6250, 1000)  # of channels, the most usual first
+_OFF_CHANNEL = 1000
+
+
+class _Channels:
+    """In the VFO mode "Auto", a result has the frequency of the spectrum's peak, which is never the same."""
+
+    def __init__(self, known: frozenset[str]) -> None:
+        self._known = sorted(map(int, known))
+        self._followed: deque[int] = deque(maxlen=_REMEMBERED)
+
+    def channel(self, hertz: int) -> int:
+        if hertz in self._known or hertz < _LOWEST:
+            return hertz
+        is_typed = any(hertz % step == 0 for step in _TYPED_STEPS)
+        choices = [*self._followed, *([] if is_typed else self._known)]
+        near = [channel for channel in choices if abs(channel - hertz) <= _WANDER]
+        if near:
+            channel = min(near, key=lambda channel: abs(channel - hertz))
+        elif is_typed:
+            return hertz
+        else:  # a rule without memory, so that all stations come to the same name
+            rounded = ((hertz + spacing // 2) // spacing * spacing for spacing in _SPACINGS)
+            channel = next(channel for channel in rounded if abs(channel - hertz) <= _OFF_CHANNEL)
+        if channel not in self._followed:
+            self._followed.append(channel)
+        return channel
 
 
 class _Decoder:
@@ -15,7 +50,8 @@ class _Decoder:
 
     def __init__(self, options: Options) -> None:
         self._sensor = options.sensor
-        self._seen: deque[Reading | Refusal] = deque(maxlen=_REMEMBERED)
+        self._channels = _Channels(options.known)
+        self._seen: deque[list[str]] = deque(maxlen=_REMEMBERED)
 
     def __call__(self, _topic: str, page: bytes) -> Decoded:
         text = page.decode(errors="replace")
@@ -29,23 +65,31 @@ class _Decoder:
             return [Refusal("too_large", f"the page has {len(lines)} lines, so it is not a KrakenSDR's")]
         decoded: Decoded = []
         for line in filter(str.strip, lines):
-            item = self._decode_line(line)
-            if item in self._seen:
-                self._seen.remove(item)
+            result = line.split(",", _FIELDS_USED)[:_FIELDS_USED]
+            if result in self._seen:
+                self._seen.remove(result)
             else:
-                decoded.append(item)
-            self._seen.append(item)
+                decoded.append(self._decode_line(line))
+            self._seen.append(result)
         return decoded
 
     def _decode_line(self, line: str) -> Reading | Refusal:
         try:
             milliseconds, bearing, _, _, hertz, _, _, station, _ = line.split(",", _FIELDS_USED)
-            time, azimuth, frequency = float(milliseconds) / 1000, float(bearing), round(float(hertz))
+            azimuth, frequency = float(bearing), round(float(hertz))
         except (ValueError, OverflowError):
             return Refusal("unparseable", f"{excerpt(line)} is not a KrakenSDR result")
-        # There is no other identity than the frequency. Zero is written as 360.
-        azimuth = 0.0 if azimuth == 360 else azimuth
-        return Reading(self._sensor or station.strip(), str(frequency), azimuth=azimuth, time=time)
+        return Reading(
+            self._sensor or station.strip(),
+            str(self._channels.channel(frequency)),  # there is no other identity
+            azimuth=0.0 if azimuth == 360 else azimuth,
+            time=extras.calendar_time(milliseconds),
+        )
 
 
-FORMAT = Format(transports=("http",), new_message_decoder=_Decoder, options=("sensor",))
+FORMAT = Format(
+    transports=("http",),
+    new_message_decoder=_Decoder,
+    options=("sensor",),
+    known=lambda ids: filter(_FREQUENCY.fullmatch, ids),
+)

@@ -1,9 +1,11 @@
 """Delimited text with configured columns, for home-made firmware."""
 
+import math
 import re
+from typing import Any
 
 from radiofix_drivers.columns import field_of, parser_for
-from radiofix_drivers.fields import PARSERS, FieldError, make_reading
+from radiofix_drivers.fields import DETAILS, PARSERS, FieldError, make_reading
 from radiofix_drivers.formats.base import Format, Options, require_sensor
 from radiofix_drivers.formats.framing import Lines, noise_in
 from radiofix_drivers.reading import Decoded, Refusal, excerpt
@@ -36,14 +38,16 @@ class _LineDecoder:
             return []
         if len(cells) != width:
             return [Refusal("unparseable", f"{excerpt(text)} has {len(cells)} columns, not {width}")]
-        fields = {"target": self._options.target}
+        fields: dict[str, Any] = {"target": self._options.target}
         for index, name, parse in self._columns:
             try:
                 if cells[index]:
                     fields[name] = parse(cells[index])
             except FieldError as error:
-                return [Refusal("bad_value", f"{name} {excerpt(cells[index])} {error}")]
-        return [make_reading(fields, self._options.sensor)]
+                if name not in DETAILS:
+                    return [Refusal("bad_value", f"{name} {excerpt(cells[index])} {error}")]
+                fields[name] = math.nan
+        return make_reading(fields, self._options.sensor)
 
     def _is_prose(self, text: str, cells: list[str]) -> bool:
         """Tell a banner or a header, which is no error, from a reading that went wrong, which is."""

@@ -8,11 +8,11 @@ from itertools import islice
 
 import msgspec
 
-from radiofix_drivers.fields import in_seconds, make_reading, parse_fields
+from radiofix_drivers.fields import make_reading, parse_fields, tidied
 from radiofix_drivers.formats import native_msgpack
 from radiofix_drivers.formats.base import Format, MessageDecoder, Options
 from radiofix_drivers.formats.framing import Lines, noise_in
-from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY, elements, too_deep
+from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY, elements, repaired, too_deep
 from radiofix_drivers.limits import MAX_ELEMENTS
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 
@@ -29,7 +29,7 @@ def decode_text(text: bytes, sensor: str | None = None) -> Decoded:
     except DECODE_ERRORS:
         return _salvage(text, sensor)
     readings = whole if isinstance(whole, list) else [whole]
-    return _salvage(text, sensor) if too_deep(text, len(readings)) else in_seconds(readings)
+    return _salvage(text, sensor) if too_deep(text, len(readings)) else tidied(readings)
 
 
 def _salvage(text: bytes, sensor: str | None) -> Decoded:
@@ -37,27 +37,37 @@ def _salvage(text: bytes, sensor: str | None) -> Decoded:
     if not text.startswith((b"[", b"{")):
         return [Refusal("unparseable", f"expected a JSON object or array, not {excerpt(text)}")]
     pieces = elements(text)
-    decoded = [_decode_element(piece, sensor) for piece in islice(pieces, MAX_ELEMENTS)]
+    decoded = [item for piece in islice(pieces, MAX_ELEMENTS) for item in _decode_element(piece, sensor)]
     if next(pieces, None) is not None:
         decoded.append(TOO_MANY)
     return decoded or [Refusal("unparseable", f"no reading in {excerpt(text)}")]
 
 
-def _decode_element(text: bytes, sensor: str | None) -> Reading | Refusal:
+def _decode_element(text: bytes, sensor: str | None) -> Decoded:
     if too_deep(text):
-        return TOO_DEEP
+        return [TOO_DEEP]
     try:
-        return in_seconds([_decode_one(text)])[0]
+        return tidied([_decode_one(text)])
     except DECODE_ERRORS:
         pass
     try:
         value = json.loads(text.decode())  # unlike msgspec, it reads NaN, so that the refusal can name it
     except ValueError as error:  # also for bytes that are not UTF-8, and for endless digits
         cause = "not UTF-8" if isinstance(error, UnicodeDecodeError) else "not valid JSON"
-        return Refusal("unparseable", f"{excerpt(text)} is {cause}")
+        return _despite_broken_values(text, sensor) or [Refusal("unparseable", f"{excerpt(text)} is {cause}")]
     if not isinstance(value, dict):
-        return Refusal("bad_value", f"a reading must be an object, not {excerpt(text)}")
+        return [Refusal("bad_value", f"a reading must be an object, not {excerpt(text)}")]
     return make_reading(parse_fields(value), sensor)
+
+
+def _despite_broken_values(text: bytes, sensor: str | None) -> Decoded:
+    """The reading, if it can do without them. A broken key may have been one that it needs."""
+    try:
+        value = msgspec.json.decode(repaired(text), type=dict)
+    except DECODE_ERRORS:
+        return []
+    decoded = make_reading(parse_fields(value), sensor)
+    return decoded if isinstance(decoded[0], Reading) and "" not in value else []
 
 
 def _new_message_decoder(options: Options) -> MessageDecoder:

@@ -6,7 +6,7 @@ from functools import partial
 import msgpack
 import msgspec
 
-from radiofix_drivers.fields import in_seconds, make_reading, parse_fields
+from radiofix_drivers.fields import make_reading, parse_fields, tidied
 from radiofix_drivers.formats.base import Format
 from radiofix_drivers.formats.framing import Frame, Frames, Framing
 from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY
@@ -34,7 +34,7 @@ def decode_message(payload: bytes, sensor: str | None) -> Decoded:
         whole = _decode_whole(payload)
     except DECODE_ERRORS:
         return _salvage(payload, sensor)
-    return in_seconds(whole if isinstance(whole, list) else [whole])
+    return tidied(whole if isinstance(whole, list) else [whole])
 
 
 def _salvage(payload: bytes, sensor: str | None) -> Decoded:
@@ -47,7 +47,7 @@ def _salvage(payload: bytes, sensor: str | None) -> Decoded:
         if not found or _NOISE in found:
             return [*(item for item in found if item is not _NOISE), _BROKEN]
         return found
-    decoded = [_decode_element(bytes(piece), sensor) for piece in pieces[:MAX_ELEMENTS]]
+    decoded = [item for piece in pieces[:MAX_ELEMENTS] for item in _decode_element(bytes(piece), sensor)]
     if len(pieces) > MAX_ELEMENTS:
         decoded.append(TOO_MANY)
     return decoded
@@ -64,17 +64,17 @@ def _search(payload: bytes, sensor: str | None) -> Decoded:
     return found + stream(b"")
 
 
-def _decode_element(packed: bytes, sensor: str | None) -> Reading | Refusal:
+def _decode_element(packed: bytes, sensor: str | None) -> Decoded:
     try:
-        return in_seconds([_decode_one(packed)])[0]
+        return tidied([_decode_one(packed)])
     except DECODE_ERRORS:
         pass
     try:
         value = msgpack.unpackb(packed, timestamp=1)
     except _UNPACK_ERRORS:
-        return Refusal("unparseable", "a MessagePack reading has a key or a value that is not valid")
+        return [Refusal("unparseable", "a MessagePack reading has a key or a value that is not valid")]
     if not isinstance(value, dict):
-        return Refusal("bad_value", f"a reading must be a map, not of type {type(value).__name__}")
+        return [Refusal("bad_value", f"a reading must be a map, not of type {type(value).__name__}")]
     return make_reading(parse_fields(value), sensor)
 
 
@@ -88,9 +88,9 @@ def _parse_map(sensor: str | None, data: bytes) -> Frame | None:
     except _UNPACK_ERRORS:
         return 0, [_NOISE]
     length = unpacker.tell()
-    item = _decode_element(data[:length], sensor)
+    decoded = _decode_element(data[:length], sensor)
     # A map that was cut off takes its missing values from the next, so a bad one may hide a good one.
-    return (length if isinstance(item, Reading) else 0), [item]
+    return (length if isinstance(decoded[0], Reading) else 0), decoded
 
 
 def _between(data: bytes) -> Decoded:

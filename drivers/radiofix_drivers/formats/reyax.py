@@ -3,6 +3,7 @@
 import re
 from functools import partial
 
+from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Format, Options, StreamDecoder, require_sensor
 from radiofix_drivers.formats.framing import Frame, Frames, Framing, noise_in
 from radiofix_drivers.reading import Reading, Refusal, excerpt
@@ -20,7 +21,8 @@ def _parse(sensor: str, data: bytes) -> Frame | None:
     head = _HEAD.match(data)
     tail_at = head.end() + int(head[2]) if head and int(head[2]) <= _MAX_DATA else 0
     if head and (tail := _TAIL.match(data, tail_at)):
-        return tail.end(), [Reading(sensor, str(int(head[1])), float(tail[1]), snr=float(tail[2]))]
+        snr = extras.measure(int(tail[2]), "snr")
+        return tail.end(), [Reading(sensor, str(int(head[1])), float(tail[1]), snr=snr)]
     if not _LINE_END.search(data, tail_at):
         return None
     # The data is the user's own, and stays out of the log.

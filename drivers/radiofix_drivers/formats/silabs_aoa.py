@@ -2,6 +2,7 @@
 
 import msgspec
 
+from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Format, not_in_topic
 from radiofix_drivers.formats.json_text import decode_json
 from radiofix_drivers.ids import canonical_id
@@ -10,8 +11,8 @@ from radiofix_drivers.reading import Decoded, Reading
 
 class _Angle(msgspec.Struct):
     azimuth: float
-    azimuth_stdev: float | None = None
-    elevation: float | None = None
+    azimuth_stdev: object = None
+    elevation: object = None
 
 
 def decode(topic: str, payload: bytes) -> Decoded:
@@ -24,8 +25,9 @@ def decode(topic: str, payload: bytes) -> Decoded:
             return []  # corrections look just like angles, but are feedback to the locator
 
     def convert(angle: _Angle) -> Decoded:
-        spread = angle.azimuth_stdev or None  # 0 means unknown
-        return [Reading(sensor, target, None, angle.azimuth, angle.elevation, azimuth_spread=spread)]
+        spread = extras.measure(angle.azimuth_stdev, "azimuth_spread") or None  # 0 means unknown
+        elevation = extras.measure(angle.elevation, "elevation")
+        return [Reading(sensor, target, None, angle.azimuth, elevation, azimuth_spread=spread)]
 
     return decode_json(payload, _Angle, convert)
 

@@ -141,7 +141,7 @@ def _readings(file: IO[bytes], path: Path, skip: _Skipped, *, warn: bool) -> Ite
             rows = _a_second_apart(rows)
         else:
             _require(source, path, "time")
-        items = ((number, make_reading(fields)) for number, fields in rows)
+        items = ((number, item) for number, fields in rows for item in make_reading(fields))
     else:
         items = (
             (number, checked(item))
