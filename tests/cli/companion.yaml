@@ -9,6 +9,7 @@ gps:
   longitude: 18.07
   elevation: 21
   rotation: 30
+  report: true
 away_timeout: 300
 optimization:
   enabled: true

@@ -19,10 +19,14 @@ def import_espresense(
 
     Example: radiofix import-espresense config.yaml > radiofix.toml
     """
-    from radiofix.config.companion import read_companion
-    from radiofix.config.espresense import translate
+    from radiofix.config.espresense.companion import read_companion
+    from radiofix.config.espresense.translation import translate
 
-    tables, notes = translate(*read_companion(file))
+    companion, passed_over = read_companion(file)
+    try:
+        tables, notes = translate(companion, passed_over)
+    except ConfigError as error:
+        fail(f"{file}: {error}")
     if not tables["sensors"]:
         reasons = [line for line in notes if line.startswith("node ")]
         fail("\n  ".join([f"{file}: it has no usable node; each needs a name and a point", *reasons]))

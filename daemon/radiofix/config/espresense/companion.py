@@ -5,24 +5,30 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
-import yaml
 
+from radiofix.config.espresense.documents import read_yaml, resolved
 from radiofix.config.problems import ConfigError
-from radiofix_drivers.text import TextError, read_text
 
 Coordinates = Annotated[list[float], msgspec.Meta(min_length=2, max_length=3)]
 
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_BOOLEANS = dict.fromkeys(("true", "yes", "y", "on"), True) | dict.fromkeys(
+    ("false", "no", "n", "off"), False
+)
 _NOTHING = ("", "~", "null", "Null", "NULL")
 
 
-class Named(msgspec.Struct):
+def slug(name: str, separator: str = "_") -> str:
+    """As the firmware puts a name into a topic or an id. Letters beyond ASCII are separators to it."""
+    return re.sub(r"\W+", separator, name, flags=re.ASCII).strip(separator).lower()
+
+
+class Named(msgspec.Struct, eq=False):
     id: str = ""
     name: str = ""
 
     @property
     def key(self) -> str:
-        """The id, or the one that ESPresense makes of the name. Nodes publish theirs in lower case."""
+        """The id, or the one that is made of the name. Case does not count in the companion's ids."""
         return self.id.lower() or re.sub(r"[\W_]+", "_", self.name.lower()).strip("_")
 
     @property
@@ -38,12 +44,37 @@ class Floor(Named):
     bounds: list[Coordinates] = []
     rooms: list[Room] = []
 
+    @property
+    def bottom(self) -> float:
+        return min((z for corner in self.bounds for z in corner[2:]), default=0.0)
+
+    @property
+    def top(self) -> float:
+        return max((z for corner in self.bounds for z in corner[2:]), default=0.0)
+
+    @property
+    def extent(self) -> list[list[float]]:
+        return [*self.bounds, *(point for room in self.rooms for point in room.points)]
+
 
 class Node(Named):
     point: Coordinates | None = None
     floors: list[str] = []
     enabled: bool = True
     stationary: bool = True
+
+    @property
+    def key(self) -> str:
+        """What it publishes as."""
+        return self.id.lower() or slug(self.name) or super().key
+
+    @property
+    def z(self) -> float:
+        return self.point[2] if self.point and self.point[2:] else 0.0
+
+    @property
+    def floor_keys(self) -> list[str]:
+        return [name.lower() for name in self.floors]
 
 
 class Broker(msgspec.Struct):
@@ -52,19 +83,37 @@ class Broker(msgspec.Struct):
     ssl: bool = False
     ca_cert_path: str | None = None
     username: str | None = None
-    password: str | None = None
+    password: Any = None
+    """It is never printed, so a secret that stands for it is not looked up."""
     discovery_topic: str = "homeassistant"
+    read_only: bool = False
 
 
 class Gps(msgspec.Struct):
     latitude: float | None = None
     longitude: float | None = None
     rotation: float | None = None
+    report: bool = False
+
+
+class Locator(msgspec.Struct):
+    enabled: bool = False
+    floors: list[str] | None = None
+
+
+class Locators(msgspec.Struct):
+    """Those that work floor by floor."""
+
+    nadaraya_watson: Locator | None = None
+    nelder_mead: Locator | None = None
+    bfgs: Locator | None = None
+    mle: Locator | None = None
 
 
 class Companion(msgspec.Struct):
     mqtt: Broker = msgspec.field(default_factory=Broker)
     gps: Gps = msgspec.field(default_factory=Gps)
+    locators: Locators | None = None
     away_timeout: float | None = None
     floors: list[Floor] = []
     nodes: list[Node] = []
@@ -74,46 +123,39 @@ class Companion(msgspec.Struct):
 
 def read_companion(path: Path) -> tuple[Companion, list[str]]:
     """The file's contents, and the dotted names of the keys in it that were passed over."""
-    try:
-        # BaseLoader keeps every value as text, so an id such as 12:34 or 0012 stays as it was typed.
-        document = yaml.load(read_text(path), yaml.BaseLoader)
-    except TextError as error:
-        raise ConfigError(str(error)) from None
-    except OSError as error:
-        raise ConfigError(f"{path}: cannot read it: {error.strerror}") from None
-    except (yaml.YAMLError, RecursionError) as error:
-        # The parser's own message quotes the line, which may hold the password.
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path} line {mark.line + 1}" if mark else path
-        raise ConfigError(
-            f"{place}: not valid YAML; look for a tab, a no-break space, or a missing bracket or quote"
-        ) from None
+    document = read_yaml(path)
     if not isinstance(document, dict):
         raise ConfigError(f"{path}: this is not a config.yaml of ESPresense-companion: it has no keys")
     passed_over: dict[str, None] = {}
     try:
-        tidy = _tidy(document, msgspec.inspect.type_info(Companion), "", passed_over)
+        tidy = _tidy(document, msgspec.inspect.type_info(Companion), "", path, passed_over)
         return msgspec.convert(tidy, Companion), list(passed_over)
-    except ValueError as error:
+    except msgspec.ValidationError as error:
         hint = "; write decimals with a point, not a comma" if re.search("float|length", str(error)) else ""
         raise ConfigError(f"{path}: {str(error).replace('$.', '')}{hint}") from None
 
 
-def _tidy(value: Any, kind: msgspec.inspect.Type, name: str, passed_over: dict[str, None]) -> Any:
+def _tidy(value: Any, kind: msgspec.inspect.Type, name: str, path: Path, passed_over: dict[str, None]) -> Any:
     """Read text as the type that its key takes. What does not fit is left for `convert` to report."""
+    if not isinstance(kind, msgspec.inspect.AnyType | msgspec.inspect.UnionType):
+        value = resolved(value, name.rstrip("."), path)
     match kind, value:
         case msgspec.inspect.UnionType(types=(first, _)), _:
-            return _tidy(value, first, name, passed_over)
+            return _tidy(value, first, name, path, passed_over)
         case msgspec.inspect.StructType(fields=fields), dict():
             kinds = {field.name: field.type for field in fields}
             given = {key: item for key, item in value.items() if item not in _NOTHING}
             passed_over.update({name + key: None for key in given if key not in kinds})
-            return {k: _tidy(v, kinds[k], f"{name}{k}.", passed_over) for k, v in given.items() if k in kinds}
+            return {
+                k: _tidy(v, kinds[k], f"{name}{k}.", path, passed_over)
+                for k, v in given.items()
+                if k in kinds
+            }
         case msgspec.inspect.ListType(item_type=item_kind), list():
-            return [_tidy(item, item_kind, name, passed_over) for item in value if item not in _NOTHING]
+            return [_tidy(item, item_kind, name, path, passed_over) for item in value if item not in _NOTHING]
         case msgspec.inspect.BoolType(), str():
             return _BOOLEANS.get(value.lower(), value)
-        case msgspec.inspect.IntType(), str() if value.isdecimal():
+        case msgspec.inspect.IntType(), str() if re.fullmatch("[0-9]{1,9}", value):
             return int(value)
         case msgspec.inspect.FloatType(), str() if re.fullmatch(
             r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", value
