@@ -74,6 +74,13 @@ def test_two_bearing_sensors_are_enough_and_a_corridor_needs_only_a_line(check):
     assert "one line" not in check("site.bounds[1][1]=2", positions=[[x, 1] for x in (0, 4, 8, 12)]).out
 
 
+def test_sensors_that_fill_one_end_of_a_long_floor_are_not_on_one_line(check):
+    end = [[0, 2], [6, 0], [12, 1], [12, 5.5], [2, 5.5]]
+    assert (
+        "one line" not in check("site.bounds[1]=[16, 60]", "sensors.e.position=[2, 5.5]", positions=end).out
+    )
+
+
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [

@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 Key = tuple[str | int, ...]
@@ -47,6 +47,35 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     spellings = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), spellings, n=1)
     return spellings[close[0]] if close else None
+
+
+def same_thing(name: str, known: Collection[str]) -> str | None:
+    """The known name that this may be another spelling of. `bedroom` and `bathroom` are two things."""
+    words = _words(name)
+    for is_alike in (_has_same_letters, _has_more_words, _has_typo):
+        for other in known:
+            if words and _words(other) and is_alike(words, _words(other)):
+                return other
+    return None
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"\d+|[^\W\d_]+", name.lower())
+
+
+def _has_same_letters(one: list[str], other: list[str]) -> bool:
+    return "".join(one) == "".join(other)
+
+
+def _has_more_words(one: list[str], other: list[str]) -> bool:
+    short, long = sorted((one, other), key=len)
+    return len("".join(short)) >= 2 and short in (long[: len(short)], long[-len(short) :])
+
+
+def _has_typo(one: list[str], other: list[str]) -> bool:
+    """Names that differ in a number or a lone letter, as addresses do too, are siblings."""
+    marks = [[word for word in words if word.isdecimal() or len(word) == 1] for words in (one, other)]
+    return marks[0] == marks[1] and difflib.SequenceMatcher(None, "".join(one), "".join(other)).ratio() > 0.82
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

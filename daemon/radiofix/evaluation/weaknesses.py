@@ -40,7 +40,7 @@ def weaknesses(config: Config, layout: Layout, floors: Sequence[Coverage]) -> It
         if not bearings.any() and source.format in _BEARING_FORMATS:
             yield f"inputs[{index}] gives bearings, but no sensor has a heading, so all are taken to face +x"
         elif source.format == "krakensdr" and not any(one.clockwise for one in config.sensors.values()):
-            yield f"inputs[{index}] gives clockwise bearings, but no sensor has clockwise = true"
+            yield f"inputs[{index}]: no sensor has clockwise = true, which fits only KrakenSDR V1.6 to 1.8.0"
     if config.anonymous.enabled and bearings.sum() < 3:
         yield "[anonymous] needs three sensors with a heading, to tell targets from ghosts"
     yield from _targets(config, layout)
@@ -75,10 +75,11 @@ def _geometry(points: Floats, bearings: int, corners: Floats) -> str | None:
     if np.linalg.norm(np.ptp(points, axis=0)) < np.linalg.norm(size) / 4:
         return "has all its sensors in one small part; spread them out, or shrink the bounds"
     centred = points - points.mean(axis=0)
-    across = np.linalg.svd(centred, full_matrices=False)[2][-1]
+    along, across = np.linalg.svd(centred, full_matrices=False)[2]
     breadth = np.abs(across) @ size
+    is_line = np.ptp(centred @ across) < min(breadth / 10, np.ptp(centred @ along) / 5)
     # In a corridor, sensors on one line are all that is needed.
-    if np.ptp(centred @ across) < breadth / 10 and breadth > size.max() / 5:
+    if is_line and breadth > size.max() / 5:
         effect = "bearings do not cross near it" if bearings >= 2 else "its two sides look alike"
         return f"has all its sensors on one line, so {effect}; put one well off that line"
     return None

@@ -7,7 +7,7 @@ from typing import Literal
 
 import msgspec
 
-from radiofix.config.problems import dotted, nearest, quoted
+from radiofix.config.problems import dotted, quoted, same_thing
 from radiofix.config.rules import is_pattern
 from radiofix.site.layout import Layout
 from radiofix.tracking.roster import DEFAULT_TIMEOUT
@@ -108,7 +108,7 @@ def unknown_sensor(stranger: Stranger) -> dict[str, object]:
     """The page adds the position to `lines`, since it knows where the user has pointed."""
     return msgspec.structs.asdict(stranger) | {
         "nearest": stranger.nearest
-        and nearest(stranger.id, [stranger.nearest]),  # only if it is really alike
+        and same_thing(stranger.id, [stranger.nearest]),  # only if it is really alike
         "lines": f"[{dotted(('sensors', stranger.id))}]",
     }
 
