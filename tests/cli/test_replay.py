@@ -51,6 +51,8 @@ def test_estimates_go_to_stdout_and_the_error_report_to_stderr(replay):
     outcome = replay("walk.csv", "--truth", "truth.csv")
     result = score(WORLD.truth(40), estimates(outcome))
     assert result.median < 1
+    assert outcome.err.startswith("walk.csv: ")
+    assert "warning" not in outcome.err
     assert outcome.err.splitlines()[-1].split()[:3] == ["all", str(result.points), f"{result.median:.2f}"]
 
 

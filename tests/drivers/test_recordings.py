@@ -219,6 +219,7 @@ def test_memory_does_not_grow_with_an_ordered_file(save, monkeypatch):
         finally:
             tracemalloc.stop()
 
+    peak(12_000)  # fills Python's lists of free objects, which would count as growth
     assert peak(12_000) < 1.2 * peak(2_000)
 
 

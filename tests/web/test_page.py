@@ -188,7 +188,7 @@ def test_each_floor_has_its_own_pictures_and_a_thousand_targets_stay_usable(brow
     floors = {
         "attic": {"elevation": 6, "plan": "broken.png", "bounds": [[0, 0], [10, 4]]},
         "ground": {"elevation": 0, "plan": "plan.tiff"},
-        "first": {"elevation": 3, "plan": "plan.svg"},
+        "first": {"elevation": 3, "plan": "plan.svg", "plan_bounds": [[-10, -2], [14, 14]]},
     }
     tables = room(floors=floors, filter={"particles": 50}, limits={"new_targets": 2000})
     with Daemon(tmp_path, tables) as daemon, MapPage(browser, daemon.url) as view:
@@ -201,6 +201,7 @@ def test_each_floor_has_its_own_pictures_and_a_thousand_targets_stay_usable(brow
         wait_until(lambda: [tint(0.3, 7.7), tint(9.7, 7.7), tint(0.3, 0.3)] == [1, 0, 0], "the first plan")
         page.get_by_role("button", name="first").click()
         wait_until(lambda: [tint(0.3, 7.7), tint(9.7, 7.7), tint(9.7, 0.3)] == [0, -1, 0], "the second plan")
+        assert [tint(1.3, 7.7), tint(2.7, 7.7), tint(2.7, 5.3), tint(10.2, 7.7)] == [0, -1, 0, 0]
         page.get_by_role("button", name="attic").click()
         view.wait_text("#problems", "cannot read the plan broken.png")
         wait_until(

@@ -8,6 +8,8 @@ import typer
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SetOption, fail, note, printable, write_output
+from radiofix.cli.overview import Overview
+from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.progress import progress_bar
 from radiofix.config import Config, load_config
 from radiofix.config.problems import quoted
@@ -35,6 +37,7 @@ def calibrate(
     """
     site = load_config(config, overrides or ())
     if output:
+        refuse_overwriting("-o", output, config, site, *readings, renews=("site", "calibration"))
         _check_output(output)
     from radiofix.calibration.recordings import Calibrator
     from radiofix.calibration.report import report
@@ -43,8 +46,10 @@ def calibrate(
     drops, earlier = Drops(), _earlier_survey(site)
     calibrator = Calibrator(site, drops)
     for path in dict.fromkeys(readings):
+        overview = Overview(path)
         with progress_bar("Reading") as advance:
-            calibrator.read(read_recording(path, drops, advance))
+            calibrator.read(overview.watching(read_recording(path, drops, advance)))
+        overview.report()
     drops.report()
     with progress_bar("Fitting"):
         result = calibrator.finish(earlier)

@@ -1,6 +1,7 @@
 """`radiofix check`."""
 
 from radiofix.cli.options import ConfigOption, SetOption, printable, write_output
+from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.config import load_config
 
@@ -13,7 +14,9 @@ def check(config: ConfigOption, plot: PlotOption = None, overrides: SetOption = 
     """
     site = load_config(config, overrides or ())
     if plot:
+        refuse_overwriting("--plot", plot, config, site)
         require_plotting(plot)
+    from radiofix.cli.check_pictures import picture_remarks
     from radiofix.cli.check_report import summary, warnings
     from radiofix.site.calibration_file import read_calibration
     from radiofix.site.coverage import coverage
@@ -25,10 +28,12 @@ def check(config: ConfigOption, plot: PlotOption = None, overrides: SetOption = 
     floors = coverage(site, calibration)
     for level in range(len(floors)):
         plan_picture(site, level)  # refuses one that the map could not show
+    pictures = picture_remarks(site, layout)
     lines = [
         f"{config} is valid.",
-        *(f"  {label:12} {text}" for label, text in summary(site, layout, floors)),
+        *(f"  {label:12} {text}" for label, text in summary(site, layout, floors, pictures.summary)),
         *(f"warning: {warning}" for warning in warnings(site, layout, floors, calibration)),
+        *(f"warning: {warning}" for warning in pictures.warnings),
     ]
     write_output(printable("\n".join([*lines, ""])).encode())
     if plot:

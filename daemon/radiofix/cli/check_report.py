@@ -18,7 +18,9 @@ from radiofix.tracking.identity import named_targets
 _NAMES_SHOWN = 8
 
 
-def summary(config: Config, layout: Layout, floors: list[Coverage]) -> Iterator[tuple[str, str]]:
+def summary(
+    config: Config, layout: Layout, floors: list[Coverage], pictures: list[tuple[str, str]]
+) -> Iterator[tuple[str, str]]:
     """Labelled lines that show how the file was understood. None holds a secret."""
     width, depth = layout.high - layout.low
     origin = config.site.origin
@@ -32,6 +34,7 @@ def summary(config: Config, layout: Layout, floors: list[Coverage]) -> Iterator[
     for level, floor in enumerate(layout.floors):
         sensors = [name for name, home in zip(layout.sensors, layout.floor, strict=True) if home == level]
         yield "Floor", f"{floor} at {layout.elevations[level]:g} m, with {', '.join(sensors) or 'no sensor'}"
+    yield from pictures
     for name, grid in zip(layout.floors or [""], floors, strict=True):
         best = (
             f"about {float(f'{grid.median:.2g}'):g} m at best"

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from radiofix.cli.options import ConfigOption, SetOption, fail, note
+from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.config import Config, load_config
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.transports.files import write_recording
@@ -42,6 +43,7 @@ def record(
     if duration is not None and not 0 < duration < math.inf:
         fail("--duration must be a number of seconds above 0")
     selection = _Selection(loaded, target or [], _survey_point(loaded, at, floor))
+    refuse_overwriting("-o", output, config, loaded)
     if output.is_file() and output.stat().st_size and not overwrite:
         fail(f"{output} exists: choose another name, or add --overwrite")
 

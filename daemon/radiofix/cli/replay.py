@@ -10,6 +10,8 @@ import typer
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SeedOption, SetOption, fail, note, write_output
+from radiofix.cli.overview import Overview
+from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.cli.progress import progress_bar
 from radiofix.cli.truth import known_truth, require_scorable
@@ -39,19 +41,21 @@ def replay(
     """
     site = load_config(config, overrides or ())
     if plot:
+        refuse_overwriting("--plot", plot, config, site, readings, truth)
         require_plotting(plot)
     from radiofix.evaluation.trails import Trails
     from radiofix.tracking.playback import play
     from radiofix.tracking.tracker import Tracker
 
-    drops, trails = Drops(), Trails()
+    drops, trails, overview = Drops(), Trails(), Overview(readings)
     points = known_truth(site, truth, drops) if truth else []
     tracker = Tracker(site, seed=seed, on_drop=drops)
     with progress_bar("Loading the filter, which is compiled the first time"):
         tracker.warm_up()
     with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
-        estimates = _written(play(tracker, read_recording(readings, drops, advance)))
+        estimates = _written(play(tracker, overview.watching(read_recording(readings, drops, advance))))
         matches = match(points, trails.following(estimates) if plot else estimates)
+    overview.report()
     drops.report()
     if not (used := tracker.totals().readings):
         fail(f"{readings}: none of its readings could be used with {config}")

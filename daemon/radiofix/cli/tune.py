@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SetOption, fail, printable, write_output
+from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import Config, load_config
@@ -81,18 +82,19 @@ def _checked_recording(site: Config, path: Path, truth: Path) -> "Recording":
     from radiofix.tracking.playback import play
     from radiofix.tracking.tracker import Tracker
 
-    drops = Drops()
+    drops, overview = Drops(), Overview(path)
     points = known_truth(site, truth, drops)
     start, end = min(point.time for point in points) - _LEAD, max(point.time for point in points)
     readings = []
     with progress_bar("Reading") as advance:
-        for reading in read_recording(path, drops, advance):
+        for reading in overview.watching(read_recording(path, drops, advance)):
             if start <= (reading.time or 0.0) <= end:
                 readings.append(reading)
             if len(readings) > _MOST_READINGS:
                 fail(f"{truth} spans over {_MOST_READINGS:,} readings of {path}: a few minutes are enough")
     tracker = Tracker(site, on_drop=drops)
     matches = match(points, (estimate for step in play(tracker, readings) for estimate in step))
+    overview.report()
     drops.report()
     if readings and not tracker.totals().readings:
         fail(f"{path}: none of its readings could be used with this configuration")

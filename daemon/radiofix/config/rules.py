@@ -38,11 +38,13 @@ def contradictions(config: Config) -> Iterator[Problem]:
 
 
 def _place(key: Key, place: Site | Floor) -> Iterator[Problem]:
-    if place.bounds:
-        width, depth = (abs(a - b) for a, b in zip(*place.bounds, strict=True))
+    for name in ("bounds", "walkable_bounds", "plan_bounds"):
+        if (corners := getattr(place, name)) is None:
+            continue
+        width, depth = (abs(a - b) for a, b in zip(*corners, strict=True))
         if min(width, depth) < _SMALLEST_SIDE:
             yield Problem(
-                (*key, "bounds"),
+                (*key, name),
                 f"enclose no area ({width:g} × {depth:g} m); give two opposite corners in metres, "
                 "as in [[0.0, 0.0], [12.0, 6.0]]",
             )

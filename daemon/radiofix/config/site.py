@@ -18,7 +18,10 @@ class Site(Section, frozen=True):
     calibration: Path | None = None
     walkable: Path | None = None
     plan: Path | None = None
-    """A picture for the live map, stretched over the bounds."""
+    """A picture for the live map."""
+    walkable_bounds: Bounds | None = None
+    plan_bounds: Bounds | None = None
+    """Where two opposite corners of each picture lie. Unless set, it is stretched over the bounds."""
     exponent: Annotated[float, Meta(ge=0.5, le=8)] | None = None
     """Of the path loss. Learned unless set."""
     floor_loss: NonNegative = 10.0
@@ -36,7 +39,9 @@ class Floor(Section, frozen=True):
     """For a floor that is smaller than the site."""
     walkable: Path | None = None
     plan: Path | None = None
-    """Both pictures are stretched over the site's bounds."""
+    walkable_bounds: Bounds | None = None
+    plan_bounds: Bounds | None = None
+    """Each of these four is the site's unless set."""
 
 
 class Zone(Section, frozen=True):

@@ -8,7 +8,9 @@ from msgspec import inspect
 from radiofix.config.problems import nearest, quoted
 
 _EXAMPLES = {
-    "bounds": "two opposite corners, [[x, y], [x, y]], in metres",
+    **dict.fromkeys(
+        ("bounds", "plan_bounds", "walkable_bounds"), "two opposite corners, [[x, y], [x, y]], in metres"
+    ),
     "origin": "[latitude, longitude] in decimal degrees, within ±90 and ±180",
     "polygon": "three or more corners, [[x, y], [x, y], [x, y]], in metres",
     "position": "[x, y] or [x, y, z], in metres",

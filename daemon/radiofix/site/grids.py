@@ -1,13 +1,12 @@
 """Where targets can be, and the zones, as grids over the bounds. Row 0 is the smallest y."""
 
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageOps
+from PIL import Image, ImageDraw
 
 from radiofix.config import Config, ConfigError
 from radiofix.site.layout import Layout
+from radiofix.site.pictures import WHITE, placed, read_mask
 
 _MAX_CELLS = 1024
 _PLAIN_CELLS = 256  # for floors that have bounds but no picture
@@ -16,31 +15,27 @@ _PLAIN_CELLS = 256  # for floors that have bounds but no picture
 def walkable_grid(config: Config, layout: Layout) -> NDArray[np.bool_] | None:
     """(floors, rows, columns), or None where the whole site is open."""
     floors = [config.floors[name] for name in layout.floors]
-    keys = [f"floors.{name}" if config.floors[name].walkable else "site" for name in layout.floors] or [
-        "site"
-    ]
-    paths = [floor.walkable or config.site.walkable for floor in floors] or [config.site.walkable]
-    if not any(paths) and not any(floor.bounds for floor in floors):
+    masks = [placed(config, "walkable", level) for level in range(len(layout.elevations))]
+    if not any(masks) and not any(floor.bounds for floor in floors):
         return None
-    pictures = [
-        path and _read_picture(path, f"{key}.walkable") for path, key in zip(paths, keys, strict=True)
-    ]
+    pictures = [mask and read_mask(mask, config.site.bounds) for mask in masks]
     sizes = [picture.size if picture else (_PLAIN_CELLS, _PLAIN_CELLS) for picture in pictures]
     columns, rows = (min(int(size), _MAX_CELLS) for size in np.max(sizes, axis=0))
     grid = np.ones((len(pictures), rows, columns), dtype=np.bool_)
     for level, picture in enumerate(pictures):
         if picture:
-            grid[level] = np.asarray(picture.resize((columns, rows), Image.Resampling.BOX))[::-1] > 160
+            grid[level] = np.asarray(picture.resize((columns, rows), Image.Resampling.BOX))[::-1] > WHITE
     x = layout.low[0] + (np.arange(columns) + 0.5) / columns * (layout.high[0] - layout.low[0])
     y = layout.low[1] + (np.arange(rows) + 0.5) / rows * (layout.high[1] - layout.low[1])
     for level, floor in enumerate(floors):
         if floor.bounds:
             (left, bottom), (right, top) = np.sort(floor.bounds, axis=0)
             grid[level] &= ((bottom <= y) & (y <= top))[:, None] & ((left <= x) & (x <= right))
-    for level, key in enumerate(keys):
+    for level, mask in enumerate(masks):
         if not grid[level].any():
+            cause = f"{mask.key}: {mask.path}" if mask else f"floors.{layout.floors[level]}.bounds: the floor"
             raise ConfigError(
-                f"{key}.walkable: {paths[level] or 'the floor'} leaves nowhere to walk. "
+                f"{cause} leaves nowhere to walk. "
                 "Paint the places where targets can be white, within the floor's bounds."
             )
     return grid
@@ -69,21 +64,3 @@ def zone_grid(config: Config, layout: Layout) -> NDArray[np.uint16]:
 def _area(outline: NDArray[np.float64]) -> float:
     x, y = outline.T
     return float(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2)
-
-
-def as_shown(opened: Image.Image) -> Image.Image:
-    """Upright, and with 8 bits for each channel."""
-    picture = ImageOps.exif_transpose(opened)
-    if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip instead of scaling
-        picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
-    return picture
-
-
-def _read_picture(path: Path, key: str) -> Image.Image:
-    """In grey, as a viewer shows it on white paper."""
-    try:
-        with Image.open(path) as opened:
-            picture = as_shown(opened).convert("RGBA")
-            return Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("L")
-    except (OSError, ValueError, Image.DecompressionBombError) as error:
-        raise ConfigError(f"{key}: cannot read {path} as a picture ({error}). Save it as a PNG.") from None

@@ -1,7 +1,6 @@
 """What stands still on the map: the site, its pictures and its coverage."""
 
 import io
-from pathlib import Path
 
 import numpy as np
 from PIL import Image
@@ -9,8 +8,9 @@ from PIL import Image
 from radiofix import __version__
 from radiofix.config import Config, ConfigError
 from radiofix.site.coverage import Coverage, has_heading
-from radiofix.site.grids import as_shown, walkable_grid
+from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import site_layout
+from radiofix.site.pictures import as_shown, placed
 
 _LARGEST_PICTURE = 4096  # pixels along a side; phones refuse a larger canvas
 _DEEP_IN_THE_BLIND = 10.0  # times the limit: JSON has no infinity
@@ -29,7 +29,7 @@ def describe_site(config: Config) -> dict[str, object]:
         "high": layout.high.tolist(),
         "masked": bool(config.site.walkable or any(floor.walkable or floor.bounds for floor in floors)),
         "floors": [
-            {"name": name, "elevation": elevation, "plan": _plan_path(config, level) is not None}
+            {"name": name, "elevation": elevation} | _describe_plan(config, level)
             for level, (name, elevation) in enumerate(
                 zip(layout.floors or [None], layout.elevations.tolist(), strict=True)
             )
@@ -56,15 +56,16 @@ def describe_site(config: Config) -> dict[str, object]:
     }
 
 
-def _plan_path(config: Config, level: int) -> Path | None:
-    floors = sorted(config.floors.values(), key=lambda floor: floor.elevation)
-    return (floors[level].plan if floors else None) or config.site.plan
+def _describe_plan(config: Config, level: int) -> dict[str, object]:
+    plan = placed(config, "plan", level)
+    return {"plan": plan is not None, "plan_bounds": plan and plan.bounds}
 
 
 def plan_picture(config: Config, level: int) -> Picture | None:
     """Encoded anew, so that any format works, and a file that is no picture is never served."""
-    if (path := _plan_path(config, level)) is None:
+    if (plan := placed(config, "plan", level)) is None:
         return None
+    path = plan.path
     try:
         if path.suffix.lower() == ".svg":
             return path.read_bytes(), "image/svg+xml"

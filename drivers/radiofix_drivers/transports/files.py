@@ -26,6 +26,7 @@ from radiofix_drivers.transports.file_lines import (
     numbered_lines,
     open_seekable,
 )
+from radiofix_drivers.transports.pace import refuse_day_numbers
 
 __all__ = ["RecordingError", "TruthPoint", "read_recording", "read_truth", "write_recording"]
 
@@ -72,8 +73,11 @@ def read_recording(
     path = Path(path)
     with open_seekable(path) as file:
         unreported = _Skipped(path, None)
-        starts, count = [], 0
+        starts: list[float] = []
+        count = 0
         for block in _blocks(_readings(file, path, unreported, warn=False)):
+            if not starts:
+                refuse_day_numbers(path, [(each.sensor, each.target, each.time) for each in block])
             starts.append(min(map(_time, block)))
             count += len(block)
         if not count:
@@ -184,6 +188,7 @@ def read_truth(path: str | Path, on_refusal: Callable[[Refusal], None]) -> list[
                 points.append(TruthPoint._make(fields.get(name) for name in TruthPoint._fields))
     if not points:
         raise skip.nothing_left("points")
+    refuse_day_numbers(path, [("", point.target, point.time) for point in points[:_BLOCK]])
     return sorted(points, key=lambda point: point[:4])
 
 

@@ -18,17 +18,26 @@ export function drawGround(context) {
   context.fillStyle = theme.floor;
   context.fillRect(...box);
   context.globalCompositeOperation = "source-over";
-  if (plan) {
-    // Over coverage, only the plan's ink is laid on.
-    if (covered) context.globalCompositeOperation = theme.dark ? "lighten" : "multiply";
-    Object.assign(context, { globalAlpha: theme.dark ? 0.4 : 0.48, imageSmoothingQuality: "high" }).drawImage(plan, ...box);
-    context.globalCompositeOperation = "source-over";
-  }
+  if (plan) drawPlan(context, plan, box, covered);
   if (mask) Object.assign(context, { globalAlpha: plan ? 0.45 : 1 }).drawImage(mask, ...box);
   context.globalAlpha = 1;
   const numbers = drawGrid(context, box);
   Object.assign(context, { strokeStyle: theme.wall, lineWidth: 1.5 }).strokeRect(...box);
   return [...numbers, ...drawZones(context, !plan && !covered)];
+}
+
+/** A sheet's margin and legend may reach beyond the site, and are cut off there. */
+function drawPlan(context, plan, site, covered) {
+  const [[left, bottom], [right, top]] = state.site.floors[state.level].plan_bounds;
+  context.save();
+  context.beginPath();
+  context.rect(...site);
+  context.clip();
+  // Over coverage, only the plan's ink is laid on.
+  if (covered) context.globalCompositeOperation = theme.dark ? "lighten" : "multiply";
+  Object.assign(context, { globalAlpha: theme.dark ? 0.4 : 0.48, imageSmoothingQuality: "high" });
+  context.drawImage(plan, ...camera.toScreen(left, top), (right - left) * camera.scale, (top - bottom) * camera.scale);
+  context.restore();
 }
 
 function* multiples(step, from, to) {
