@@ -58,7 +58,7 @@ def tidied(readings: list[Reading]) -> Decoded:
     for r in readings:
         if r.time is not None and r.time >= LAST_TIME:
             r.time = unix_seconds(r.time)
-        if not (r.elevation is r.azimuth_spread is r.window is r.snr is None):
+        if not (r.azimuth_spread is r.window is r.snr is None and -90.0 <= (r.elevation or 0.0) <= 90.0):
             remarks += _take_out_bad_details(r)
     return [*readings, *remarks]
 

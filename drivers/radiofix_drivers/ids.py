@@ -35,6 +35,14 @@ def canonical_id(text: str) -> str:
     return address.translate(_SEPARATORS).lower() if _ADDRESS.fullmatch(address) else text
 
 
+def canonical_pattern(text: str) -> str:
+    """Spell a pattern for beacons as `canonical_id` spells the ids that it is to match."""
+    kind, colon, rest = text.lower().partition(":")
+    if kind == "eddy" and colon:
+        return kind + colon + re.sub(r"^(\w{8})(\w\w)(\w{10}-)", r"\1\2\2\3", rest)
+    return f"iBeacon{colon}{rest}" if kind == "ibeacon" and colon else text
+
+
 def _identity(text: str) -> str | None:
     if _IDENTITY_KEY.fullmatch(text):
         return "irk:" + hashlib.sha256(text.lower().encode()).hexdigest()[:12]

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from radiofix import load_config
+from radiofix.tracking.identity import Identities
 from radiofix_drivers.ids import canonical_id
 from support import devices
 
@@ -14,12 +15,12 @@ IBEACON = "iBeacon:0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0-7-50001"
 EDDYSTONE = "eddy:0011223344445566778899-a0b1c2d3e4f5"
 APPLE = devices.ibeacon_data(UUID, 7, 50001)
 GOOGLE = devices.eddystone_data("00112233445566778899", "a0b1c2d3e4f5")
+SITE = {"site": {"bounds": [[0, 0], [9, 9]]}, "sensors": {"den": {"position": [1, 1]}}}
 DECODED = {"model_id": "IBEACON", "uuid": UUID, "major": 7, "minor": 50001}
 
 
 def source(name, tables=None, **keys):
-    site = {"site": {"bounds": [[0, 0], [9, 9]]}, "sensors": {"den": {"position": [1, 1]}}}
-    return load_config(site | {"inputs": [{"format": name, **keys}]} | (tables or {})).inputs[0]
+    return load_config(SITE | {"inputs": [{"format": name, **keys}]} | (tables or {})).inputs[0]
 
 
 def targets(name, messages, tables=None, **keys):
@@ -54,6 +55,20 @@ def test_a_beacon_has_espresenses_name_at_every_address(name, fields, identity):
 )
 def test_an_identity_may_be_typed_as_a_beacons_app_shows_it(spelling, identity):
     assert canonical_id(spelling) == identity
+
+
+@pytest.mark.parametrize(
+    ("pattern", "identity"),
+    [
+        ("IBEACON:0F1E2D3C-*", IBEACON),
+        (IBEACON.upper(), IBEACON),
+        ("eddy:00112233445566778899-A0*", EDDYSTONE),
+    ],
+)
+def test_so_may_a_pattern(pattern, identity):
+    tables = {"tracking": {"include": [pattern]}, "targets": {pattern + "*": {"height": 0.3}}}
+    identities = Identities(load_config(SITE | tables))
+    assert (identities.target(identity), identities.settings(identity).height) == (identity, 0.3)
 
 
 def test_a_beacons_other_packets_belong_to_it_too():

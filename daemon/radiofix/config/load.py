@@ -10,9 +10,9 @@ from radiofix.config.convert import Converter
 from radiofix.config.overrides import apply_override
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
-from radiofix.config.rules import contradictions
+from radiofix.config.rules import contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
-from radiofix_drivers.ids import canonical_id
+from radiofix_drivers.ids import canonical_id, canonical_pattern
 
 _MOST_SHOWN = 20
 
@@ -29,8 +29,25 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
     config = converter.convert(tables)
     problems = list(contradictions(config)) if config else converter.problems
     if config and not problems:
-        return _with_informed_inputs(config)
+        return _with_informed_inputs(_with_canonical_patterns(config))
     raise ConfigError(_report(problems, name, key_lines(text), typed))
+
+
+def _with_canonical_patterns(config: Config) -> Config:
+    def spelled(text: str) -> str:
+        exact = canonical_id(text)
+        # An exact id in include or exclude is a pattern too. Addresses are left as typed, for messages.
+        return canonical_pattern(text) if is_pattern(text) else exact if ":" in exact else text
+
+    include, exclude = (
+        tuple(map(spelled, texts)) for texts in (config.tracking.include, config.tracking.exclude)
+    )
+    targets = {
+        canonical_pattern(key) if is_pattern(key) else key: table for key, table in config.targets.items()
+    }
+    return replace(
+        config, tracking=replace(config.tracking, include=include, exclude=exclude), targets=targets
+    )
 
 
 def _with_informed_inputs(config: Config) -> Config:
