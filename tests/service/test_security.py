@@ -77,6 +77,39 @@ def test_each_wrong_credential_or_certificate_is_named_and_the_right_ones_work(t
             assert descriptors < 40  # failed attempts leave no socket open
 
 
+def test_an_authority_made_with_plain_openssl_is_trusted_in_every_version_of_python(tmp_path, monkeypatch):
+    """As mosquitto's manual makes them: no key usage, and the server's name only in its subject."""
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for options in (
+        f"req -x509 {key} -subj /CN=home -extensions v3_ca -keyout ca.key -out ca.crt",
+        f"req -new {key} -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run(
+            [needs.program("openssl"), *options.split()], cwd=tmp_path, check=True, capture_output=True
+        )
+    lenient = ssl.create_default_context
+
+    def as_in_python_3_13(**options):
+        context = lenient(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    def shake_hands(context, name):
+        with socket.create_connection(("127.0.0.1", broker.port)) as plain:
+            context.wrap_socket(plain, server_hostname=name).close()
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    ours = endpoint(Mqtt(url="mqtts://localhost", ca_file=tmp_path / "ca.crt"), "mqtt").tls
+    with Mosquitto(
+        tmp_path, settings=[f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"]
+    ) as broker:
+        shake_hands(ours, "localhost")
+        for context, name in (ours, "another"), (as_in_python_3_13(cafile=tmp_path / "ca.crt"), "localhost"):
+            with pytest.raises(ssl.SSLCertVerificationError):
+                shake_hands(context, name)
+
+
 def listening_addresses(*ports):
     rows = [
         line.split()

@@ -1,5 +1,6 @@
 """A real mosquitto on loopback, and a client to talk to any broker."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import paho.mqtt.client as paho
 
+from radiofix_drivers.transports.mqtt_packets import Splitter, frame
 from support import needs
 
 PATIENCE = 60.0  # seconds; generous, for a loaded machine
@@ -35,9 +37,12 @@ def is_listening(port):
 
 
 class Mosquitto:
-    """`with Mosquitto(tmp_path) as broker:` starts it. `settings` are further lines of its configuration."""
+    """`with Mosquitto(tmp_path) as broker:` starts it.
 
-    def __init__(self, folder, *, users=None, settings=()):
+    `settings` are further lines of its configuration, and `access` the lines of its access rules.
+    """
+
+    def __init__(self, folder, *, users=None, access=None, settings=()):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.process = None
@@ -55,6 +60,10 @@ class Mosquitto:
             passwords.write_text("".join(f"{user}:{password}\n" for user, password in users.items()))
             subprocess.run([needs.program("mosquitto_passwd"), "-U", passwords], check=True)
             lines.append(f"password_file {passwords}")
+        if access is not None:
+            self._access = folder / f"mosquitto-{self.port}.access"
+            self.allow(*access)
+            lines.append(f"acl_file {self._access}")
         self._settings = folder / f"mosquitto-{self.port}.conf"
         self._settings.write_text("\n".join(lines) + "\n")
 
@@ -75,11 +84,55 @@ class Mosquitto:
             self.process.kill()
             self.process.wait()
 
+    def allow(self, *rules):
+        self._access.write_text("".join(f"{rule}\n" for rule in rules))
+        if self.process is not None:
+            self.process.send_signal(signal.SIGHUP)
+
     def freeze(self):
         self.process.send_signal(signal.SIGSTOP)
 
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)
+
+
+class Meddler:
+    """A relay in front of a broker. `meddle` takes each packet of the broker's that is no message, and
+    returns the bytes to pass on."""
+
+    def __init__(self, broker, meddle):
+        self.meddle, self._behind = meddle, broker.port
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                client, broker = (
+                    self._listener.accept()[0],
+                    socket.create_connection(("127.0.0.1", self._behind)),
+                )
+                for ends in (client, broker, None), (broker, client, Splitter(2**24)):
+                    threading.Thread(target=self._relay, args=ends, daemon=True).start()
+
+    def _relay(self, source, sink, splitter):
+        with source, contextlib.suppress(OSError):
+            while data := source.recv(65536):
+                if splitter is not None:
+                    messages, others, _ = splitter.feed(data)
+                    data = b"".join(map(self.meddle, others)) + frame(messages)
+                sink.sendall(data)
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
 
 
 class Heard(NamedTuple):
@@ -90,29 +143,33 @@ class Heard(NamedTuple):
 
     @property
     def json(self):
-        return json.loads(self.payload)
+        """Empty for the message that clears a retained one."""
+        return json.loads(self.payload or "{}")
 
 
 class Client:
     """`with Client(port, "a/#") as client:` is subscribed on entry, and keeps all that it hears."""
 
-    def __init__(self, port, *topics, username=None, password=None, tls=None):
+    def __init__(
+        self, port, *topics, username=None, password=None, tls=None, mqtt_5=False, keepalive=60, qos=1
+    ):
         self.heard = []
-        self._port, self._subscribed = port, threading.Event()
-        self._paho = client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"test{time.monotonic_ns()}")
+        self._port, self._keepalive, self._subscribed = port, keepalive, threading.Event()
+        name, protocol = f"test{time.monotonic_ns()}", paho.MQTTv5 if mqtt_5 else paho.MQTTv311
+        self._paho = client = paho.Client(paho.CallbackAPIVersion.VERSION2, name, protocol=protocol)
         if username:
             client.username_pw_set(username, password)
         if tls:
             client.tls_set_context(tls)
         client.reconnect_delay_set(0.1, 0.1)
-        client.on_connect = lambda *_: client.subscribe([(topic, 1) for topic in topics or ["nothing"]])
+        client.on_connect = lambda *_: client.subscribe([(topic, qos) for topic in topics or ["nothing"]])
         client.on_subscribe = lambda *_: self._subscribed.set()
         client.on_message = lambda _, __, m: self.heard.append(
             Heard(m.topic, m.payload, bool(m.retain), time.time())
         )
 
     def __enter__(self):
-        self._paho.connect("127.0.0.1", self._port)
+        self._paho.connect("127.0.0.1", self._port, self._keepalive)
         self._paho.loop_start()
         assert self._subscribed.wait(PATIENCE), "the broker did not accept the client"
         return self
@@ -133,6 +190,10 @@ class Client:
         payload = payload if isinstance(payload, bytes | str) else json.dumps(payload)
         wait_until(self._paho.is_connected, "the client to reconnect")
         self._paho.publish(topic, payload, 1, retain).wait_for_publish(PATIENCE)
+
+    def send(self, topic, payload):
+        """Like a sensor: JSON at QoS 0, which is lost if there is no connection."""
+        self._paho.publish(topic, json.dumps(payload))
 
     def on(self, topic):
         """What has been heard so far on this topic or filter."""

@@ -7,6 +7,7 @@ from radiofix.config import ConfigError
 from radiofix.config.secrets import SecretError, read_secret
 from radiofix.config.service import Broker, Mqtt, split_address
 from radiofix_drivers.transports.mqtt import Endpoint
+from radiofix_drivers.transports.tls import client_context
 
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -37,7 +38,7 @@ def _tls(broker: Broker, table: str) -> ssl.SSLContext | None:
             except OSError as error:
                 raise ConfigError(f"{table}.{key}: cannot read {path}: {error.strerror}") from None
     try:
-        context = ssl.create_default_context(cafile=broker.ca_file)
+        context = client_context(broker.ca_file)
     except ssl.SSLError:
         raise ConfigError(f"{table}.ca_file: {broker.ca_file} holds no certificate in PEM form") from None
     if broker.cert_file is not None:

@@ -10,12 +10,14 @@ import aiohttp
 
 from radiofix_drivers.formats import MessageDecoder
 from radiofix_drivers.limits import MAX_MESSAGE
-from radiofix_drivers.reading import Refusal
+from radiofix_drivers.reading import Decoded, Refusal
 from radiofix_drivers.transports import Deliver, Report, on_change
+from radiofix_drivers.transports.tls import client_context
 
 RETRY_SECONDS = 1.0
 _TIMEOUT_SECONDS = 5.0
 _STALE_SECONDS = 10.0
+UNREADABLE_SECONDS = 3.0  # a page can be caught half-written
 
 
 async def poll(
@@ -25,7 +27,10 @@ async def poll(
     report = on_change(report)
     clock = asyncio.get_running_loop().time
     last_page = None
-    async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=_TIMEOUT_SECONDS)) as session:
+    unreadable: tuple[float, str] | None = None  # since when, and why
+    connector = aiohttp.TCPConnector(ssl=client_context() if url.startswith("https") else True)
+    timeout = aiohttp.ClientTimeout(total=_TIMEOUT_SECONDS)
+    async with aiohttp.ClientSession(connector=connector, timeout=timeout) as session:
         while True:
             started = clock()
             try:
@@ -34,16 +39,28 @@ async def poll(
                 report(False, f"cannot fetch the page: {_cause(error)}")
                 await asyncio.sleep(max(interval, RETRY_SECONDS))
                 continue
-            report(True, "the page is served")
-            if len(page) > MAX_MESSAGE:
-                deliver([Refusal("too_large", f"a polled page is longer than {MAX_MESSAGE} bytes")])
-            elif page != last_page:
+            if page != last_page or len(page) > MAX_MESSAGE:
                 # An old page is decoded too, so that the decoder knows its results when they come again.
-                decoded = decode("", page)
-                if decoded and not (stale and last_page is None):
+                decoded = _decode(page, decode)
+                reasons = [item.reason for item in decoded if isinstance(item, Refusal)]
+                if decoded and (len(reasons) == len(decoded) or not (stale and last_page is None)):
                     deliver(decoded)
+                if len(reasons) < len(decoded) or not page.strip():
+                    unreadable = None
+                elif reasons:
+                    unreadable = unreadable or (started, reasons[0])
             last_page = page
+            if unreadable is not None and started - unreadable[0] >= UNREADABLE_SECONDS:
+                report(False, f"the page is served, but unreadable ({unreadable[1]}): check url and format")
+            else:
+                report(True, "the page is served")
             await asyncio.sleep(started + interval - clock())
+
+
+def _decode(page: bytes, decode: MessageDecoder) -> Decoded:
+    if len(page) > MAX_MESSAGE:
+        return [Refusal("too_large", f"a polled page is longer than {MAX_MESSAGE} bytes")]
+    return decode("", page)
 
 
 async def _fetch(session: aiohttp.ClientSession, url: str) -> tuple[bytes, bool]:

@@ -1,44 +1,21 @@
-"""A connection to an MQTT broker that looks after itself. The only module that knows aiomqtt."""
+"""A connection to an MQTT broker that looks after itself."""
 
 import asyncio
 import contextlib
-import logging
 import random
-import socket
-import ssl
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import NoReturn
 
-import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
-
-from radiofix_drivers.transports.mqtt_packets import Message, Received, Splitter, frame, without_overlap
+from radiofix_drivers.transports import Report, on_change
+from radiofix_drivers.transports.mqtt_endpoint import Endpoint, explain
+from radiofix_drivers.transports.mqtt_packets import Message, Received, Splitter, without_overlap
+from radiofix_drivers.transports.mqtt_session import IN_FLIGHT, Session, new_client_id
 
 __all__ = ["IN_FLIGHT", "Endpoint", "Link", "Message"]
 
-KEEPALIVE = 5  # seconds; a broker that hangs is given up after about twice this
 MAX_BACKOFF = 2.5
-IN_FLIGHT = 50
-"""The most messages for one call of `Link.send_confirmed`."""
-_TIMEOUT = 10.0
-_CHUNK = 2**18
-
-_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)  # noqa: LOG001 - failures reach the user through `report`
-
-
-@dataclass(frozen=True)
-class Endpoint:
-    host: str
-    port: int
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-    tls: ssl.SSLContext | None = None
-    client_id: str | None = None
-
-    def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+RESUBSCRIBE_SECONDS = 3.0
+LAGGING_SECONDS = 15
 
 
 def _ignore(*_: object) -> None:
@@ -48,8 +25,9 @@ def _ignore(*_: object) -> None:
 class Link:
     """Connects, subscribes, and does both again after any failure, until `run` is cancelled.
 
-    `report(connected, detail)` is called on each change, with the likely cause of a failure.
-    `will` is the last will, and is also sent on a clean stop.
+    `report(works, detail)` is called on each change, with the likely cause of a failure. A link that is
+    `connected` does not work while a subscription is refused, or while the broker answers far too late.
+    `will` is the last will, and is also sent on a clean stop. `admit` is awaited before each attempt.
     """
 
     def __init__(
@@ -57,109 +35,147 @@ class Link:
         endpoint: Endpoint,
         *,
         oversized: Callable[[int], None] = _ignore,
-        report: Callable[[bool, str], None] = _ignore,
+        report: Report = _ignore,
+        on_connect: Callable[[], None] = _ignore,
+        admit: Callable[[Endpoint, Report], Awaitable[None]] | None = None,
         will: Message | None = None,
     ) -> None:
-        self.endpoint = endpoint
+        self.endpoint, self._will = endpoint, will
         self.max_size = 2**26
         """Bytes. A larger message is skipped, and its size is passed to `oversized`."""
         self.connected = asyncio.Event()
         self.receive: Callable[[list[Received]], None] = _ignore
         """Takes the messages of each read from the socket."""
-        self._oversized, self._report, self._will = oversized, report, will
+        self.has_heard = False
+        """Some message has arrived since the last connect."""
+        self._oversized, self._report = oversized, on_change(report)
+        self._on_connect, self._admit = on_connect, admit
         # One id for all attempts, so that the broker drops a half-dead connection when the next arrives.
-        self._client_id = endpoint.client_id or f"radiofix{random.SystemRandom().getrandbits(48):012x}"
-        self._filters: frozenset[str] = frozenset()
+        self._client_id = endpoint.client_id or new_client_id()
+        self._needed: frozenset[str] = frozenset()
+        self._optional: frozenset[str] = frozenset()
         self._changed = asyncio.Event()
-        self._client: _Client | None = None
+        self._session: Session | None = None
+        self._withdrawn = False
         self._splitter = Splitter(self.max_size)
 
     def subscribe(self, filters: Iterable[str]) -> None:
         """Replace the subscriptions, now and after each reconnect."""
-        self._filters = without_overlap(filters)
+        self._needed = frozenset(filters)
+        self._changed.set()
+
+    def overhear(self, filters: Iterable[str]) -> None:
+        """Likewise, for further subscriptions that it is no fault to refuse."""
+        self._optional = frozenset(filters)
+        self._changed.set()
+
+    def withdraw(self) -> None:
+        """End this connection without its will. The next has to be admitted like any other."""
+        self._withdrawn, self._session = True, None
+        self.connected.clear()
         self._changed.set()
 
     @property
     def writable(self) -> bool:
         """Connected, and the network has taken everything that was sent before."""
-        return self.connected.is_set() and self._client is not None and not self._client.congested
+        return self.connected.is_set() and self._session is not None and not self._session.congested
 
     def send(self, messages: Iterable[Received]) -> None:
         """Publish at QoS 0 in one write. Without a connection, nothing is sent."""
-        if self._client is not None and (packets := frame(messages)):
-            self._client.write(packets)
+        if self._session is not None:
+            self._session.send(messages)
 
     async def send_confirmed(self, messages: Sequence[Message]) -> int:
         """Publish in order at QoS 1. Returns how many of them, from the first, the broker confirmed."""
-        if (client := self._client) is None:
+        if (session := self._session) is None:
             return 0
-        calls = [asyncio.create_task(client.publish(m.topic, m.payload, 1, m.retain)) for m in messages]
-        everything = asyncio.gather(*calls, return_exceptions=True)
-        outcomes: list[asyncio.Future[Any]] = [everything, client.ended]
-        try:
-            await asyncio.wait(outcomes, return_when=asyncio.FIRST_COMPLETED)
-            confirmed = [call.done() and not call.exception() for call in calls]
-        finally:
-            for call in calls:
-                call.cancel()
-        if all(confirmed):
-            return len(messages)
-        self.connected.clear()
-        client.abort()
-        return confirmed.index(False)
+        confirmed = await session.send_confirmed(messages)
+        if confirmed < len(messages) and session is self._session:
+            self.connected.clear()
+            session.abort(TimeoutError())
+        return confirmed
+
+    async def caught_up(self) -> bool:
+        """Wait until the broker has read all that was sent so far. False if the connection ends first."""
+        if (session := self._session) is None:
+            return False
+        sent = session.pings
+        while session is self._session and session.pongs <= sent:  # noqa: ASYNC110
+            await asyncio.sleep(0.25)
+        return session is self._session
 
     async def run(self) -> NoReturn:
-        backoff, reported = 0.0, ""
-        loop = asyncio.get_running_loop()
+        backoff, loop = 0.0, asyncio.get_running_loop()
         while True:
-            client = _Client(self.endpoint, self._client_id, self._will, self._split)
-            self._splitter = Splitter(self.max_size)
+            if self._admit is not None:
+                await self._admit(self.endpoint, self._report)
+            session = Session(self.endpoint, self._client_id, self._split, will=self._will)
+            self._splitter, self.has_heard, self._withdrawn = Splitter(self.max_size), False, False
             began = loop.time()
             try:
-                await self._session(client)
-            except (aiomqtt.MqttError, OSError) as error:
-                detail = _explain(self.endpoint, client.failure or error, opened=client.opened)
-            finally:
-                was_up, self._client = self._client is not None, None
-                self.connected.clear()
-                client.abort()
-            if was_up or detail != reported:
-                self._report(False, reported := detail)
-            lasted = was_up and loop.time() - began > MAX_BACKOFF
+                await self._attempt(session)
+            except OSError as error:
+                if not self._withdrawn:
+                    self._report(False, explain(self.endpoint, error, opened=session.opened))
+            lasted = session.opened and loop.time() - began > MAX_BACKOFF
             backoff = 0.2 if lasted else min(max(2 * backoff, 0.2), MAX_BACKOFF)
             await asyncio.sleep(random.uniform(backoff / 2, backoff))
 
-    async def _session(self, client: "_Client") -> NoReturn:
-        task = asyncio.create_task(self._serve(client))
+    async def _attempt(self, session: Session) -> None:
         try:
-            await asyncio.wait([task, client.ended], return_when=asyncio.FIRST_COMPLETED)
-            if task.done():
-                task.result()
-            raise client.failure or TimeoutError
+            await session.run(lambda: self._serve(session))
         except asyncio.CancelledError:
-            if self._client is not None:
-                self._client = None  # nothing may follow the last message
-                await client.leave(self._will)
+            self._session = None  # nothing may follow the last message
+            self.connected.clear()
+            if session.opened:
+                await session.leave(None if self._withdrawn else self._will)
             raise
         finally:
-            task.cancel()
+            self._session = None
+            self.connected.clear()
+            session.abort()
 
-    async def _serve(self, client: "_Client") -> None:
-        await client.__aenter__()
-        subscribed: frozenset[str] = frozenset()
+    async def _serve(self, session: Session) -> None:
+        subscribed: set[str] = set()
+        refused: set[str] = set()
         while True:
             self._changed.clear()
-            wanted = self._filters
-            refused = await client.add_filters(sorted(wanted - subscribed))
-            for gone in subscribed - wanted:
-                await client.unsubscribe(gone)
-            subscribed = wanted
-            if self._client is None or refused:
-                self._client = client
+            refused = await self._resubscribe(
+                session, subscribed, set() if refused & self._needed else refused
+            )
+            if self._withdrawn:
+                return await session.leave()
+            if self._session is None:
+                self._session = session
                 self.connected.set()
-                denied = f", but may not subscribe to {', '.join(map(repr, refused))}" if refused else ""
-                self._report(True, f"connected to {self.endpoint}{denied}")
-            await self._changed.wait()
+                self._on_connect()
+            self._report(*self._verdict(session, refused & self._needed))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(RESUBSCRIBE_SECONDS):
+                    await self._changed.wait()
+
+    async def _resubscribe(self, session: Session, subscribed: set[str], refused: set[str]) -> set[str]:
+        """Bring `subscribed` up to date. Returns the filters that are refused, those given included."""
+        while True:
+            # Where a wide filter is refused, the narrower ones that it covered get their turn.
+            wanted = without_overlap((self._needed | self._optional) - refused)
+            if not (new := sorted(wanted - subscribed)):
+                break
+            refused = refused.union(await session.add_filters(new))
+            subscribed |= set(new) - refused
+        for gone in subscribed - wanted:
+            await session.unsubscribe(gone)
+        subscribed &= wanted
+        return refused
+
+    def _verdict(self, session: Session, refused: set[str]) -> tuple[bool, str]:
+        if refused:
+            names = ", ".join(map(repr, sorted(refused)))
+            return False, f"{self.endpoint} refuses the subscription to {names}: check its access rules"
+        if session.unanswered >= LAGGING_SECONDS:
+            lag = f"has left a ping unanswered for {LAGGING_SECONDS} s"
+            return False, f"{self.endpoint} sends, but {lag}: it or the network is overloaded"
+        return True, f"connected to {self.endpoint}"
 
     def _split(self, data: bytes) -> list[bytes]:
         self._splitter.max_size = self.max_size
@@ -167,144 +183,6 @@ class Link:
         for size in oversized:
             self._oversized(size)
         if messages:
+            self.has_heard = True
             self.receive(messages)
         return others
-
-
-class _Client(aiomqtt.Client):
-    """One attempt. It reads the socket in large pieces, and shows paho only what `split` hands back.
-
-    Every use of the private parts of aiomqtt and paho is in this class.
-    """
-
-    def __init__(
-        self, endpoint: Endpoint, client_id: str, will: Message | None, split: Callable[[bytes], list[bytes]]
-    ) -> None:
-        super().__init__(
-            endpoint.host,
-            endpoint.port,
-            username=endpoint.username,
-            password=endpoint.password,
-            identifier=client_id,
-            tls_context=endpoint.tls,
-            will=aiomqtt.Will(will.topic, will.payload, 1, will.retain) if will else None,
-            keepalive=KEEPALIVE,
-            timeout=_TIMEOUT,
-            logger=_QUIET,
-            max_inflight_messages=IN_FLIGHT,
-            max_queued_incoming_messages=1,  # nothing arrives this way: all subscriptions are QoS 0
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        self.ended: asyncio.Future[None] = self._loop.create_future()
-        self.failure: BaseException | None = None
-        self.opened = False
-        """The broker accepted the connection."""
-        self._split = split
-        self._for_paho = bytearray()
-        self._paho_read = self._client.loop_read
-        vars(self._client).update(loop_read=self._read, _sock_recv=self._take)
-
-    @property
-    def congested(self) -> bool:
-        return self._client.want_write()
-
-    def write(self, packets: bytes) -> None:
-        self._client._packet_queue(0, packets, 0, 0)
-        self._client.loop_write()
-
-    async def add_filters(self, filters: list[str]) -> list[str]:
-        """Subscribe, and return the filters that the broker refused."""
-        codes = await self.subscribe([(name, 0) for name in filters]) if filters else ()
-        return [name for name, code in zip(filters, codes, strict=False) if code != 0]
-
-    async def leave(self, last: Message | None) -> None:
-        with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
-            async with asyncio.timeout(1.0):
-                if last is not None:
-                    await self.publish(last.topic, last.payload, 1, last.retain)
-                await self.__aexit__(None, None, None)
-
-    def abort(self) -> None:
-        """Close the socket without a word. aiomqtt leaves it open after most failures."""
-        if not self.ended.done():
-            self.ended.set_result(None)
-        self._client._sock_close()
-        for outcome in (self._connected, self._disconnected):
-            if outcome.done() and not outcome.cancelled():
-                outcome.exception()  # else asyncio logs that nobody looked at it
-
-    def _client_connect(self) -> None:
-        try:
-            super()._client_connect()
-        except OSError as error:
-            self.failure = error  # aiomqtt keeps only its text
-            raise
-
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, *rest: Any) -> None:
-        self.opened = reason_code == 0
-        if not self.opened:
-            self.failure = MqttConnectError(reason_code)
-        super()._on_connect(client, userdata, flags, reason_code, *rest)
-
-    def _on_socket_close(self, *arguments: Any) -> None:
-        super()._on_socket_close(*arguments)
-        if not self.ended.done():
-            self.ended.set_result(None)
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        # aiomqtt adds the writer a moment later, when the socket may be closed and its number in use again.
-        def watch() -> None:
-            if client.socket() is sock and client.want_write():
-                self._loop.add_writer(sock.fileno(), client.loop_write)
-
-        self._loop.call_soon_threadsafe(watch)
-
-    def _read(self) -> None:
-        sock = self._client.socket()
-        try:
-            # An attempt that was given up can still connect, since that happens on a thread.
-            if sock is None or self.ended.done() or not (data := sock.recv(_CHUNK)):
-                raise ConnectionResetError
-            packets = self._split(data)
-        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
-            return
-        except Exception as error:  # `Link.run` raises any that is not the network's
-            self.failure = self.failure or error
-            self.abort()
-            return
-        for packet in packets:
-            self._for_paho[:] = packet
-            self._paho_read()
-
-    def _take(self, count: int) -> bytes:
-        if not self._for_paho:
-            raise BlockingIOError
-        data = bytes(self._for_paho[:count])
-        del self._for_paho[:count]
-        return data
-
-
-def _explain(endpoint: Endpoint, error: BaseException, *, opened: bool) -> str:
-    """The likely cause of a failure, in words that say what to check."""
-    if opened:
-        cause = "closed the connection" if isinstance(error, ConnectionError) else "stopped answering"
-        return f"{endpoint} {cause}"
-    if isinstance(error, MqttConnectError):
-        if error.rc not in (134, 135):
-            return f"{endpoint} refused the connection: {error.rc}"
-        if endpoint.username is None:
-            return f"{endpoint} asks for credentials: set a username and password"
-        return f"{endpoint} refused the credentials: wrong username or password, or not authorised"
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"{endpoint} has a bad certificate ({error.verify_message}): check ca_file and the host name"
-    if isinstance(error, ssl.SSLError) and any(word in str(error) for word in ("CERTIFICATE", "UNKNOWN_CA")):
-        return f"{endpoint} refused our client certificate ({error.reason}): check cert_file and key_file"
-    if isinstance(error, ConnectionRefusedError):
-        return f"{endpoint} refused the connection: is the broker running?"
-    if isinstance(error, socket.gaierror):
-        return f"{endpoint} cannot be found: {error.strerror}"
-    if isinstance(error, ConnectionError | ssl.SSLError):
-        if endpoint.tls:
-            return f"{endpoint} hung up: does that port use TLS, and does it want a client certificate?"
-        return f"{endpoint} hung up: check the credentials, and use mqtts:// if that port uses TLS"
-    return f"{endpoint} does not answer: {getattr(error, 'strerror', None) or 'timed out'}"

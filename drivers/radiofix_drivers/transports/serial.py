@@ -22,19 +22,20 @@ RETRY_SECONDS = 1.0
 _CONNECT_SECONDS = 5.0
 _CHUNK = 1 << 14
 _BYTES_TO_JUDGE = 512
+_LONGEST_BANNER = 4096
 _TEXT = bytes(range(0x20, 0x7F)) + b"\t\r\n\x1b"
 # A silent sensor is normal, so only TCP's probes can tell that a serial server has lost power.
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
 class _Connection:
-    """Decodes the bytes of one spell of being connected, and notices if they are only noise."""
+    """Decodes the bytes of one spell of being connected, and notices if they hold no readings."""
 
     def __init__(self, port: str, baud: int, decode: StreamDecoder, deliver: Deliver, report: Report) -> None:
         self._port, self._baud = port, baud
         self._decode, self._deliver, self._report = decode, deliver, report
         self._bytes = self._binary = 0  # since the last reading
-        self._noisy = False
+        self._useless = self._has_read = False
         self.is_open = False
 
     def opened(self) -> None:
@@ -46,18 +47,21 @@ class _Connection:
         if decoded:
             self._deliver(decoded)
         if any(isinstance(item, Reading) for item in decoded):
-            if self._noisy:
+            if self._useless:
                 self._report(True, "the port sends readings again")
-            self._bytes, self._binary, self._noisy = 0, 0, False
+            self._bytes, self._binary, self._useless, self._has_read = 0, 0, False, True
             return
         self._bytes += len(data)
         self._binary += len(data.translate(None, _TEXT))
-        if not self._noisy and self._bytes >= _BYTES_TO_JUDGE and self._binary > self._bytes / 4:
-            self._noisy = True
+        if self._bytes >= _BYTES_TO_JUDGE and self._binary > self._bytes / 4:
+            self._useless = True
             rate = "on the serial server" if self._port.startswith("socket://") else f"({self._baud})"
             self._report(
                 False, f"only noise arrives: the baud rate {rate} is probably wrong, or else the format"
             )
+        elif self._bytes >= _LONGEST_BANNER and not (self._has_read or self._useless):
+            self._useless = True
+            self._report(False, "text arrives, but none is a reading: check the format and the device's mode")
 
 
 async def read_serial(
