@@ -1,6 +1,7 @@
 import ctypes.util
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -66,6 +67,10 @@ def test_systemd_accepts_the_unit_and_would_notice_a_misspelled_key(tmp_path):
     assert analyze("verify", "--recursive-errors=no", misspelled).returncode != 0
 
 
+def test_the_unit_needs_no_program_that_a_minimal_system_lacks():
+    assert {line.split()[0] for line in values(r"Exec\w+")} == {PROGRAM, "/bin/sh"}
+
+
 def test_the_exposure_is_at_most_2_5(tmp_path):
     report = analyze("security", "--offline=true", installed(tmp_path)).stdout
     assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 2.5
@@ -108,6 +113,7 @@ def test_the_units_commands_track_reload_and_stop_under_its_system_call_filter(t
             wait_until(lambda: "WATCHDOG=1" in daemon.notices())
             assert daemon.get("/", {"Authorization": "Bearer the http-token"})[0] == 200
             assert daemon.problems() == []
+            assert "iotcore" not in daemon.log or not shutil.which("mosquitto")
 
             assert systemctl_reload(daemon, confined)
             daemon.wait_metric("reloads_total", result="applied")
@@ -118,6 +124,7 @@ def test_the_units_commands_track_reload_and_stop_under_its_system_call_filter(t
 
 def systemctl_reload(daemon, confined):
     """Like systemd, it stops at the first command that fails."""
-    local = {PROGRAM: RADIOFIX, CONFIG: daemon.config_file, "$MAINPID": str(daemon.process.pid)}
-    commands = ([local.get(word, word) for word in shlex.split(line)] for line in values("ExecReload"))
+    local = {PROGRAM: RADIOFIX, CONFIG: daemon.config_file}
+    lines = [line.replace("${MAINPID}", str(daemon.process.pid)) for line in values("ExecReload")]
+    commands = ([local.get(word, word) for word in shlex.split(line)] for line in lines)
     return all(subprocess.run([*confined, *command], check=False).returncode == 0 for command in commands)
