@@ -63,6 +63,25 @@ tests:
               summary: radiofix has lost /dev/ttyUSB0
               description: The journal on gw names the likely cause.
 
+  - name: output that is dropped is named, and a moment of junk or a refused reload is not
+    interval: 1m
+    input_series:
+      - series: radiofix_problem{job="radiofix", instance="gw", cause="output"}
+        values: 0x9 1x10
+      - series: radiofix_problem{job="radiofix", instance="gw", cause="input"}
+        values: 0x9 1 0x10
+      - series: radiofix_problem{job="radiofix", instance="gw", cause="reload"}
+        values: 1x20
+    alert_rule_test:
+      - {eval_time: 11m, alertname: RadiofixBlocked}
+      - eval_time: 16m
+        alertname: RadiofixBlocked
+        exp_alerts:
+          - exp_labels: {job: radiofix, instance: gw, severity: critical, cause: output}
+            exp_annotations:
+              summary: radiofix is connected, but nothing gets through (output)
+              description: http://gw/healthz says what is wrong.
+
   - name: a sensor that stops, or was never heard, is silent
     interval: 1m
     input_series:

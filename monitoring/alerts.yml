@@ -31,6 +31,15 @@ groups:
           summary: radiofix has lost {{ $labels.connection }}
           description: The journal on {{ $labels.instance }} names the likely cause.
 
+      - alert: RadiofixBlocked
+        expr: avg_over_time(radiofix_problem{cause=~"input|refused|silence|output"}[5m]) > 0.5
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: radiofix is connected, but nothing gets through ({{ $labels.cause }})
+          description: http://{{ $labels.instance }}/healthz says what is wrong.
+
       # An empty site silences every sensor, so the others must be hearing something.
       - alert: RadiofixSensorSilent
         expr: >-

@@ -27,9 +27,10 @@ def announced(broker):
 
 def shown(entity, client):
     """What an entity's template makes of the last message on its state topic; "" before any."""
-    field = re.fullmatch(r"{{ value_json\.(\w+) }}", entity["value_template"])[1]
+    pattern = r"{{ value_json\.(\w+) if value else '(\w+)' }}"
+    field, if_empty = re.fullmatch(pattern, entity["value_template"]).groups()
     heard = client.on(entity["state_topic"])
-    return heard[-1].json[field] if heard else ""
+    return heard[-1].json.get(field, if_empty) if heard else ""
 
 
 def walk(client, until, *place):
@@ -112,6 +113,34 @@ def test_entities_are_removed_with_their_target_and_those_of_others_are_not(tmp_
         off = house(broker, "cd", mqtt={"url": broker.url, "prefix": "site/2"}, homeassistant={})
         with Daemon(tmp_path, off):
             wait_until(lambda: retained(broker.port, CONFIGS) == others)
+
+
+def test_a_late_subscriber_learns_that_a_target_is_away_but_never_that_it_still_is(tmp_path):
+    clock, dog = MovableClock(tmp_path), "radiofix/targets/dog/homeassistant"
+
+    def late():
+        states = retained(broker.port, "radiofix/targets/#")
+        return {topic: json.loads(payload)["room"] for topic, payload in states.items()}
+
+    with (
+        Mosquitto(tmp_path) as broker,
+        Client(broker.port, KEYS) as client,
+        Daemon(tmp_path, house(broker, ("keys", "dog", "cat")), command=clock.command) as daemon,
+    ):
+        assert late() == {}
+        clock.pass_time(300)
+        wait_until(lambda: list(late().values()) == ["not_home"] * 3)
+        daemon.kill()
+
+        daemon.write_config(house(broker, ("keys", "dog")))
+        daemon.start().wait_ready()
+        wait_until(lambda: late() == {KEYS: "not_home", dog: "not_home"})
+        wait_until(lambda: [heard.json["room"] for heard in client.heard][-1] == "not_home")
+        walk(client, lambda: client.heard[-1].json.get("room") == "west", 2, 4)
+        assert late() == {dog: "not_home"}
+
+        daemon.reload(house(broker, homeassistant={}))
+        wait_until(lambda: late() == {})
 
 
 def test_ids_of_any_characters_stay_distinct_and_valid():

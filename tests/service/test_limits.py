@@ -1,6 +1,3 @@
-import statistics
-import time
-
 import msgpack
 
 from support.broker import Client, wait_until
@@ -51,38 +48,44 @@ def test_100_000_one_off_ids_cost_few_filters_push_nobody_out_and_leave_no_memor
         assert daemon.metric("target_present", target="keys") == 1
 
 
-def test_under_tenfold_overload_estimates_stay_fresh_and_it_recovers(tmp_path, broker):
-    # A tracker that takes 5,000 readings a second is overloaded by a flood that costs the test little.
-    command = patched("""
-import time
+def test_under_overload_the_oldest_readings_are_shed_and_it_recovers(tmp_path, broker):
+    # The tracker is held up for as long as the test wants, so that the machine's speed plays no part.
+    jam, clock = tmp_path / "jam", MovableClock(tmp_path)
+    command = patched(f"""{clock.code}
+import os, sys
+from radiofix.service import parts, stepping
 from radiofix.tracking.tracker import Tracker
-step = Tracker.step
-Tracker.step = lambda me, now, new: time.sleep(len(new) / 5000) or step(me, now, new)""")
+parts._SHEDDING_SHOWN, stepping.LONGEST_STEP, step = 600, 600, Tracker.step
+def jammed(*arguments):
+    if os.path.exists({str(jam)!r}):
+        print("jammed", file=sys.stderr)
+    while os.path.exists({str(jam)!r}):
+        time.sleep(0.02)
+    return step(*arguments)
+Tracker.step = jammed""")
     with (
-        Daemon(tmp_path, room(mqtt={"url": broker.url}), command=command) as daemon,
+        Daemon(tmp_path, room(mqtt={"url": broker.url}, limits={"queue": 2000}), command=command) as daemon,
         Client(broker.port, "radiofix/targets/#") as client,
     ):
-        for count in (1, 2):  # the usual load, from which the daemon knows what a reading costs
-            client.publish(READINGS, msgpack.packb(sighting("cart", 3, 4) * 250))
-            daemon.wait_metric("readings_total", 1000 * count)
+        jam.touch()
+        daemon.wait_log("jammed")
+        for index in range(20):
+            client.publish(READINGS, msgpack.packb(sighting(f"probe-{index}", 3, 4) * 250))
+        with Client(broker.port, "radiofix/status") as status:
+            client.publish("radiofix/status", "?")  # when this is put right, all before it has been read
+            status.wait("#", lambda heard: heard.payload == b"online" and not heard.retained)
+        jam.unlink()
 
-        flood, sent, began = msgpack.packb(sighting("cart", 3, 4) * 625), {}, time.time()
-        for index in range(80):
-            time.sleep(max(began + index / 20 - time.time(), 0))
-            client.publish(READINGS, flood)
-            client.publish(READINGS, sighting(f"probe-{index}", 3, 4))
-            sent[f"probe-{index}"] = time.time()
-        assert daemon.metric("dropped_readings_total", reason="overload") > 0
-        assert daemon.problems() == ["overloaded: the oldest readings are being shed"]
+        client.wait("radiofix/targets/probe-19/position")
+        daemon.wait_metric("problem", cause="overload")
+        assert "overloaded: the oldest readings are being shed" in daemon.problems()
+        assert {heard.json["target"] for heard in client.heard} <= {"probe-18", "probe-19"}
+        daemon.wait_metric("readings_total", 2000)
+        shed = daemon.metric("dropped_readings_total", reason="overload")
+        assert shed >= 18  # a message that was never decoded counts as one
 
-        client.wait("radiofix/targets/probe-79/position")
-        probes = [heard for heard in client.heard if heard.json["target"] in sent]
-        assert len(probes) < len(sent) / 2
-        # Without shedding, the last would be 36 s old.
-        assert statistics.median(heard.time - sent[heard.json["target"]] for heard in probes) < 2
-
-        wait_until(lambda: not daemon.problems())
-        shed = daemon.metric("dropped_readings_total")
+        clock.pass_time(601)
+        daemon.wait_healthy()
         client.publish(READINGS, sighting("after", 3, 4) * 200)
         client.wait("radiofix/targets/after/position")
         assert daemon.metric("dropped_readings_total") == shed

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import time
@@ -12,10 +13,11 @@ from support.daemon import RADIOFIX, Daemon, room, sighting
 
 class Recorder:
     def __init__(self, config_file, output, *options):
+        state = {"STATE_DIRECTORY": str(output.with_name("state"))}
         self._log = output.with_name("record.log")
         with self._log.open("wb") as log:
             command = [RADIOFIX, "record", "-c", config_file, "-o", output, *options]
-            self.process = subprocess.Popen(command, stderr=log)
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | state)
 
     def __enter__(self):
         wait_until(lambda: "connected to" in self.log or self.process.poll() is not None, lambda: self.log)
@@ -61,15 +63,22 @@ def test_alone_it_runs_the_embedded_broker_reads_serial_and_stops_on_time(tmp_pa
         tracking={"exclude": ["guest"]},
     )
     config.write_text(to_toml(tables))
-    with Recorder(config, output, "--duration", "3") as recorder:
+    with Recorder(config, output) as recorder:
+        wait_until(lambda: "the port is open" in recorder.log)
         port.write(
             [*sighting("cart", 3, 4), *sighting("guest", 3, 4), {"sensor": "sw", "target": "x", "rssi": 99}]
         )
         with Client(broker_port) as client:
             client.publish("radiofix/readings", {"sensor": "new", "target": "van", "rssi": -70})
+            # Each of the two inputs ends with a bad reading, and so shows that the rest has arrived.
+            client.publish("radiofix/readings", "the end")
+        wait_until(lambda: "out_of_range" in recorder.log and "unparseable" in recorder.log)
+        recorder.process.terminate()
         assert recorder.process.wait(60) == 0
     assert sorted(r.target for r in read_recording(output, pytest.fail)) == ["cart"] * 4 + ["van"]
-    assert "out_of_range" in recorder.log
+
+    with Recorder(config, output, "--duration", "0.1", "--overwrite") as recorder:
+        assert recorder.process.wait(60) == 0
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,8 @@ def test_it_runs_as_a_user_who_can_write_only_the_cache_and_names_a_forbidden_po
     for compiled in Path(kernel.__file__).with_name("__pycache__").glob("*.nb?"):  # saves a compile
         shutil.copy(compiled, cache)
     Path(port.path).chmod(0o666)
+    (folder / "state").mkdir()
+    shutil.chown(folder / "state", NOBODY)
     with SerialPort(folder / "forbidden") as forbidden:
         tables = room(inputs=[{"serial": port.path}, {"serial": forbidden.path}])
         environment = {"NUMBA_CACHE_DIR": str(cache.parent), "HOME": "/nonexistent"}
@@ -47,3 +49,5 @@ def test_it_runs_as_a_user_who_can_write_only_the_cache_and_names_a_forbidden_po
             feed_until(lambda: client.heard, lambda: port.write(sighting("cart", 3, 4)))
             assert "permission denied" in daemon.log
             assert daemon.stop() == 0
+            if shutil.which("mosquitto"):
+                assert [file.stat().st_uid for file in folder.glob("state/*.broker/*.db")] == [NOBODY]

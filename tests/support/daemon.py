@@ -108,6 +108,9 @@ class Daemon:
         )
         if embedded := re.search(r"embedded broker listens on \S+:(\d+)", self.log):
             self.broker_port = int(embedded[1])
+        wait_until(
+            lambda: not any(p.endswith(": connecting") for p in self.problems()) or "stands by" in self.log
+        )
         return self
 
     def stop(self):
@@ -171,6 +174,23 @@ class Daemon:
     def wait_metric(self, name, at_least=1, **labels):
         wait_until(lambda: self.metric(name, **labels) >= at_least, f"{name} {labels} to reach {at_least}")
 
+    def wait_problem(self, text, cause):
+        """Until /healthz, the metrics and a warning in the log all show it."""
+        wait_until(lambda: text in " ".join(self.problems()), lambda: f"{text!r} in {self.problems()}")
+        self.wait_metric("problem", cause=cause)
+        wait_until(
+            lambda: re.search(f"(WARNING|ERROR) .*{re.escape(text)}", self.log), f"{text!r} in the log"
+        )
+
+    def wait_healthy(self):
+        wait_until(lambda: not self.problems(), self.problems)
+
+    def broker_pid(self):
+        """Of the embedded broker."""
+        pid = self.process.pid
+        (child,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return int(child)
+
     def memory(self):
         """Resident bytes."""
         return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf(
@@ -181,6 +201,10 @@ class Daemon:
 def patched(code):
     """A `command` for `Daemon` that runs some Python first, to inject a fault."""
     return sys.executable, "-c", f"{code}\nfrom radiofix.cli.main import main\nmain()"
+
+
+WITHOUT_MOSQUITTO = "import shutil; shutil.which = lambda *_, **__: None"
+"""Code for `patched`."""
 
 
 class MovableClock:

@@ -52,7 +52,7 @@ def record(
     start_logging()
     try:
         with write_recording(output) as write:
-            uvloop.run(_listen(loaded, lambda readings: write(selection.apply(readings)), duration))
+            uvloop.run(_listen(loaded, config, lambda readings: write(selection.apply(readings)), duration))
     except* BrokenPipeError:
         pass  # the reader of the output has had enough
     except* OSError as errors:
@@ -60,15 +60,18 @@ def record(
     note(selection.summary(output))
 
 
-async def _listen(config: Config, write: Callable[[list[Reading]], None], duration: float | None) -> None:
+async def _listen(
+    config: Config, config_file: Path, write: Callable[[list[Reading]], None], duration: float | None
+) -> None:
     import asyncio
 
     from radiofix.service.recorder import record_readings
+    from radiofix.service.state import state_file
 
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    await record_readings(config, write, stop, duration)
+    await record_readings(config, state_file(config_file), write, stop, duration)
 
 
 Place = tuple[float, float, str | None]

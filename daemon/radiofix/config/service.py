@@ -148,6 +148,8 @@ class Limits(Section, frozen=True):
     """Readings that wait for the next step. Beyond it, the oldest are shed."""
     reading_age: Annotated[float, Meta(ge=1, le=30)] = 15.0
     """Seconds. A live reading that is older than this when it arrives is a stale backlog."""
+    silence: Annotated[float, Meta(ge=1)] | None = None
+    """Seconds. An input without a reading for this long is a health problem. Unless set, it is not."""
     events: Count = 10_000
     """Zone events that wait for the broker. Beyond it, the oldest are dropped."""
     metric_targets: Annotated[int, Meta(ge=0)] = 1_000

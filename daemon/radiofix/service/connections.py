@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Coroutine, Hashable
+from collections.abc import Awaitable, Callable, Coroutine, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
 from radiofix.config import Config
 from radiofix.config.inputs import Input
@@ -11,18 +12,20 @@ from radiofix.service import topics
 from radiofix.service.drops import Drops
 from radiofix.service.endpoints import endpoint
 from radiofix.service.health import Connection, Health
+from radiofix.service.home import Home
+from radiofix.service.input_watch import InputWatch, Tally
 from radiofix.service.intake import Intake
 from radiofix.service.publisher import Publisher
 from radiofix.service.routing import Route, Router
-from radiofix_drivers.formats import FORMATS
-from radiofix_drivers.reading import Refusal
+from radiofix_drivers.formats import FORMATS, MessageDecoder
+from radiofix_drivers.reading import Decoded, Refusal
 from radiofix_drivers.transports.http import poll
 from radiofix_drivers.transports.mqtt import Endpoint, Link
 from radiofix_drivers.transports.serial import read_serial
 
 HOME = "mqtt"
 """The name of the connection to the daemon's own broker."""
-_FIRST_TRY = 1.0  # seconds
+_FIRST_TRY = 5.0  # seconds
 
 
 @dataclass
@@ -30,6 +33,9 @@ class BrokerPlan:
     name: str
     endpoint: Endpoint
     routes: list[Route] = field(default_factory=list)
+
+    def label(self, topic: str) -> str:
+        return topic if self.name == HOME else f"{self.name}/{topic}"
 
 
 @dataclass
@@ -64,6 +70,11 @@ def _identity(place: Endpoint) -> Hashable:
     return str(place), place.username, place.password, place.client_id
 
 
+def _counted(decode: MessageDecoder, tally: Tally) -> MessageDecoder:
+    count = tally.count
+    return lambda topic, payload: count(decode(topic, payload))
+
+
 class Connections:
     """Without a publisher it only listens: no status, and no last will."""
 
@@ -72,13 +83,15 @@ class Connections:
         intake: Intake,
         drops: Drops,
         health: Health,
+        inputs: InputWatch,
         tasks: asyncio.TaskGroup,
         publisher: Publisher | None,
     ) -> None:
-        self._intake, self._drops, self._health = intake, drops, health
+        self._intake, self._drops, self._health, self._inputs = intake, drops, health, inputs
         self._tasks, self._publisher = tasks, publisher
         self._running: dict[Hashable, tuple[Connection, asyncio.Task[None]]] = {}
         self._links: dict[Hashable, Link] = {}
+        self._home: Home | None = None
 
     async def apply(self, plan: Plan) -> None:
         """Leaves alone what has not changed. Waits a moment for each connection's first try."""
@@ -89,7 +102,10 @@ class Connections:
         for source in plan.devices:
             if source not in self._running:
                 connection = self._new_connection(source.label)
-                self._start(source, connection, self._read(source, connection.report))
+                self._start(
+                    source, connection, self._when_free(partial(self._read, source, connection.report))
+                )
+        self._list_inputs(plan)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_FIRST_TRY):
                 for connection, _ in self._running.values():
@@ -105,33 +121,52 @@ class Connections:
         task.cancel()
         await asyncio.wait([task])
         del self._health.connections[connection.name]
+        if connection.name == HOME:
+            self._health.recover("second_daemon")
 
     def _apply_broker(self, key: Hashable, broker: BrokerPlan, config: Config) -> None:
         publisher = self._publisher if broker.name == HOME else None
         if key not in self._links:
             connection = self._new_connection(broker.name)
-
-            def report(up: bool, detail: str) -> None:
-                connection.report(up, detail)
-                if up and publisher is not None:
-                    publisher.connected()
-
-            will = topics.status_message(config.mqtt.prefix, topics.OFFLINE) if publisher else None
-            self._links[key] = Link(broker.endpoint, oversized=self._refuse_size, report=report, will=will)
-            self._start(key, connection, self._links[key].run())
-        link = self._links[key]
+            if publisher is None:
+                link = Link(broker.endpoint, oversized=self._refuse_size, report=connection.report)
+                self._start(key, connection, self._when_free(link.run))
+            else:
+                prefix, report = config.mqtt.prefix, connection.report
+                self._home = Home(broker.endpoint, prefix, publisher, self._health, report, self._refuse_size)
+                link = self._home.link
+                self._start(key, connection, self._home.run())
+            self._links[key] = link
+        link, home = self._links[key], self._home if publisher else None
         link.endpoint = broker.endpoint  # renewed certificates serve the next connect
         link.max_size = config.limits.message_size
+        routes = [(t, _counted(decode, self._inputs.tally(broker.label(t)))) for t, decode in broker.routes]
         outputs = topics.output_topics(config.mqtt.prefix)
-        link.receive = Router(
-            self._intake, broker.routes, outputs, publisher.received if publisher else None
-        ).receive
-        link.subscribe([topic for topic, _ in broker.routes] + (publisher.topics() if publisher else []))
-        if publisher is not None:
-            publisher.link = link
+        link.receive = Router(self._intake, routes, outputs, home.received if home else None).receive
+        link.subscribe(topic for topic, _ in routes)
+        if publisher is not None and home is not None:
+            publisher.attach(home)
+
+    def _list_inputs(self, plan: Plan) -> None:
+        labels = [broker.label(topic) for broker in plan.brokers.values() for topic, _ in broker.routes]
+        for source in plan.devices:
+            self._inputs.tally(source.label)
+        self._inputs.keep_only([*labels, *(source.label for source in plan.devices)])
+        native = f"{topics.readings_topic(plan.config.mqtt.prefix)}/#"
+        self._inputs.tally(native).expected = not plan.config.inputs
+
+    async def _when_free(self, work: Callable[[], Awaitable[None]]) -> None:
+        """A second daemon would take the first one's client ids, or its port after a replug."""
+        while self._home is not None and not self._home.claim.free.is_set():  # noqa: ASYNC110
+            await asyncio.sleep(0.05)  # not the event's own wait, since a reload may bring another claim
+        await work()
 
     async def _read(self, source: Input, report: Callable[[bool, str], None]) -> None:
-        deliver = self._intake.deliver
+        tally = self._inputs.tally(source.label)
+
+        def deliver(decoded: Decoded) -> None:
+            self._intake.deliver(tally.count(decoded))
+
         if source.serial is not None:
             await read_serial(source.serial, source.baud_rate, source.stream_decoder, deliver, report)
         await poll(source.url or "", source.poll_interval, source.message_decoder(), deliver, report)

@@ -21,12 +21,20 @@ class Consumer:
         """The filters to subscribe to. Asked again after each reload."""
         return ()
 
+    def checked_topics(self) -> Iterable[str]:
+        """Those of `topics` on which it publishes. It is a fault if the broker drops messages there."""
+        return ()
+
     def connected(self) -> Iterable[Message]:
         """After each connect. `estimates` follows, with the newest of every target."""
         return ()
 
     def estimates(self, estimates: Sequence[Estimate]) -> Iterable[Message]:
         """At most one for each target, `away` ones included."""
+        return ()
+
+    def restore(self) -> Iterable[Message]:
+        """What was published may have been lost or overwritten, though the connection has held."""
         return ()
 
     def tick(self) -> Iterable[Message]:

@@ -6,18 +6,20 @@ import gc
 import logging
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from radiofix.config import Config, ConfigError
 from radiofix.service import systemd
 from radiofix.service.connections import Connections, Plan, make_plan
-from radiofix.service.embedded import EmbeddedBroker
+from radiofix.service.embedded.supervisor import EmbeddedBroker
 from radiofix.service.endpoints import endpoint
 from radiofix.service.http import HttpServer, read_token
 from radiofix.service.listeners import listen
 from radiofix.service.metrics import Metrics
 from radiofix.service.parts import Parts
+from radiofix.service.watch import watch_inputs, watch_outputs
 from radiofix.tracking.tracker import Tracker
 from radiofix.web.routes import add_routes
 from radiofix_drivers.transports.files import TruthPoint
@@ -32,7 +34,7 @@ _SWITCH_INTERVAL = 0.001  # seconds; the longest that the tracker's thread and t
 class Daemon:
     """`await run()` until `stop()`. It installs no signal handlers and no logging.
 
-    Without `state_file`, nothing that is learned is saved. `load` gives the configuration for `reload`.
+    Without `state_file`, nothing is saved. `load` gives the configuration for `reload`.
     Raises `ConfigError`, here or from `run`, for a secret, port or file that cannot be had.
     """
 
@@ -50,6 +52,8 @@ class Daemon:
         """The newest estimate of each present target."""
         self._http = HttpServer(config.http, Metrics(parts).render, parts.problems)
         add_routes(self._http.app, self)
+        self._state_file = state_file
+        self._embedded: EmbeddedBroker | None = None
         self._load = load or (lambda: config)
         self._reload_wanted = asyncio.Event()
         self._stop_wanted = asyncio.Event()
@@ -92,31 +96,36 @@ class Daemon:
 
     async def _serve(self) -> None:
         parts, config = self._parts, self._parts.config
+        # Each connect takes a thread. Brokers that do not answer must not hold up the embedded one's test.
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(256))
         async with contextlib.AsyncExitStack() as stack:
             sock = stack.enter_context(listen(config.http.listen, "http.listen"))
-            embedded = None if config.mqtt.url else EmbeddedBroker(config.mqtt, self.endpoint)
-            if embedded is not None:
-                self.endpoint = embedded.endpoint
+            if config.mqtt.url is None:
+                self._embedded = EmbeddedBroker(config.mqtt, self.endpoint, parts.health, self._state_file)
+                await stack.enter_async_context(self._embedded.running())
+                self.endpoint = self._embedded.endpoint
             plan = make_plan(config, self.endpoint)
             self.http_url = await stack.enter_async_context(self._http.serving(sock))
-            if embedded is not None:
-                await stack.enter_async_context(embedded.running())
             stack.push_async_callback(parts.engine.close)
             systemd.notify("STATUS=Compiling or loading the filter")
             await parts.engine.start(config)
             _tune_interpreter()
-            await self._work(plan, embedded)
+            await self._work(plan)
 
-    async def _work(self, plan: Plan, embedded: EmbeddedBroker | None) -> None:
+    async def _work(self, plan: Plan) -> None:
         parts = self._parts
         async with asyncio.TaskGroup() as tasks:
             stepping = tasks.create_task(parts.stepper.run(), name="steps")
             tasks.create_task(parts.publisher.run(), name="publisher")
             tasks.create_task(parts.publisher.tick(), name="consumers")
             tasks.create_task(parts.engine.learn(), name="learner")
-            if embedded is not None:
-                tasks.create_task(embedded.supervise(), name="embedded broker")
-            connections = Connections(parts.intake, parts.drops, parts.health, tasks, parts.publisher)
+            tasks.create_task(watch_inputs(parts), name="inputs' watch")
+            tasks.create_task(watch_outputs(parts), name="outputs' watch")
+            if self._embedded is not None:
+                tasks.create_task(self._embedded.supervise(), name="embedded broker")
+            connections = Connections(
+                parts.intake, parts.drops, parts.health, parts.inputs, tasks, parts.publisher
+            )
             await connections.apply(plan)
             log.info("Ready. The map, /metrics and /healthz are at %s", self.http_url)
             systemd.notify("READY=1")
@@ -128,7 +137,7 @@ class Daemon:
                     await self._reload(connections)
             finally:
                 stepping.cancel()
-                await parts.publisher.drain()
+                await parts.publisher.take_leave()
 
     async def _reload(self, connections: Connections) -> None:
         parts = self._parts
@@ -137,6 +146,8 @@ class Daemon:
             config = await asyncio.to_thread(self._load)
             home = endpoint(config.mqtt, "mqtt")
             self._check_listeners(config, (home.username, home.password))
+            if self._embedded is not None:
+                self._embedded.check_prefix(config.mqtt.prefix)
             home = home if config.mqtt.url else self.endpoint
             plan, token = make_plan(config, home), read_token(config.http)
             await parts.reconfigure(config)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from radiofix.service.clocks import elapsed
@@ -10,8 +10,30 @@ from radiofix.service.drops import LOG_INTERVAL
 
 log = logging.getLogger(__name__)
 
-PARTS = ("consumer", "learning", "state")
+PARTS = ("broker", "consumer", "learning", "state", "zones")
+CAUSES = (
+    *PARTS,
+    *("connection", "input", "output", "overload", "refused", "reload", "retained"),
+    *("second_daemon", "silence", "stalled", "starting"),
+)
+Problem = tuple[str, str]
+"""One of `CAUSES`, and a sentence. Anybody may read /healthz, so it quotes no reading and no secret."""
+
 _LINES_PER_INTERVAL = 10
+_UNSTEADY_LOSSES = 4  # within a minute
+_STEADY_AFTER = 20.0
+
+
+class _Throttle:
+    """Something that keeps changing is logged a few times a minute, not each time."""
+
+    def __init__(self) -> None:
+        self._logged: deque[float] = deque(maxlen=_LINES_PER_INTERVAL)
+
+    def log(self, level: int, text: str) -> None:
+        if len(self._logged) < _LINES_PER_INTERVAL or elapsed() - self._logged[0] >= LOG_INTERVAL:
+            self._logged.append(elapsed())
+            log.log(level, "%s", text)
 
 
 @dataclass
@@ -23,26 +45,26 @@ class Connection:
     detail: str = "connecting"
     losses: int = 0
     tried: asyncio.Event = field(default_factory=asyncio.Event)
-    _logged: list[float] = field(default_factory=list)
-
-    def __str__(self) -> str:
-        return f"{self.name}: {self.detail}"
+    _recent: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=_UNSTEADY_LOSSES))
+    _throttle: _Throttle = field(default_factory=_Throttle)
 
     def report(self, up: bool, detail: str) -> None:
-        self.losses += self.up and not up
+        if self.up and not up:
+            self.losses += 1
+            self._recent.append((elapsed(), detail))
         self.up, self.detail = up, detail
         self.tried.set()
-        if self._may_log():
-            log.log(logging.INFO if up else logging.WARNING, "%s", self)
+        self._throttle.log(logging.INFO if up else logging.WARNING, f"{self.name}: {detail}")
 
-    def _may_log(self) -> bool:
-        """A connection that flaps is logged a few times a minute, not each time."""
-        now = elapsed()
-        self._logged = [when for when in self._logged if now - when < LOG_INTERVAL]
-        if len(self._logged) >= _LINES_PER_INTERVAL:
-            return False
-        self._logged.append(now)
-        return True
+    def problem(self) -> str | None:
+        """One that keeps failing is a problem also in the moments in which it is up."""
+        if not self.up:
+            return f"{self.name}: {self.detail}"
+        if len(self._recent) == _UNSTEADY_LOSSES:
+            (first, _), (last, why) = self._recent[0], self._recent[-1]
+            if last - first < 60 and elapsed() - last < _STEADY_AFTER:
+                return f"{self.name}: keeps failing: {why}"
+        return None
 
 
 class Health:
@@ -50,8 +72,9 @@ class Health:
         self.connections: dict[str, Connection] = {}
         self.errors = Counter(dict.fromkeys(PARTS, 0))
         self.faults: dict[str, str] = {}
-        """By part. Each stands until that part works again."""
+        """By cause. Each stands until `recover`."""
         self._logged: dict[str, float] = {}
+        self._throttles: dict[str, _Throttle] = {}
 
     def fail(self, part: str, problem: str, error: Exception | None = None) -> None:
         """Something failed that tracking can do without. Pass `error` to log its traceback."""
@@ -61,9 +84,20 @@ class Health:
             self._logged[part] = elapsed()
             log.error("%s", problem, exc_info=error)
 
-    def recover(self, part: str) -> None:
-        self.faults.pop(part, None)
+    def warn(self, cause: str, problem: str | None) -> None:
+        """The state of something that is looked at again and again. It is logged when it changes."""
+        if not problem:
+            self.recover(cause)
+        elif self.faults.get(cause) != problem:
+            self.faults[cause] = problem
+            self._throttles.setdefault(cause, _Throttle()).log(logging.WARNING, problem)
+
+    def recover(self, cause: str) -> None:
+        self.faults.pop(cause, None)
+
+    def by_cause(self) -> list[Problem]:
+        down = (connection.problem() for connection in self.connections.values())
+        return [*(("connection", text) for text in down if text), *self.faults.items()]
 
     def problems(self) -> list[str]:
-        down = [str(connection) for connection in self.connections.values() if not connection.up]
-        return down + list(self.faults.values())
+        return [text for _, text in self.by_cause()]

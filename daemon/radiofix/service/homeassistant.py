@@ -1,8 +1,10 @@
 """Home Assistant's MQTT discovery: a room sensor and a device tracker for each named target.
 
-Discovery is retained, which lets a later run find what it must remove. States are not, so none can go stale.
+Discovery is retained, which lets a later run find what it must remove. Of the states, only `not_home` is: no
+estimate would bring it to a late subscriber, and unlike a room, it shows no old position as current.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -41,13 +43,24 @@ class HomeAssistant(Consumer):
         self._thinner = Thinner()
         self._repeats: list[float] = []
         self._leftovers: set[str] = set()
+        self._strangers: set[str] = set()  # discovery that a second daemon has added
+        self._sweep_at = math.inf  # when to remove those, and to announce everything again
+        self._kept: set[str] = set()  # state topics on which the broker retains `not_home`
+        self._found: set[str] = set()  # those of them that the broker has just shown
         self._await(self._targets)
 
     def topics(self) -> Iterable[str]:
         """Even when switched off, it looks for the entities of a run in which it was on."""
         settings = self.config.homeassistant
-        own = _discovery_topic(self.config, "+", "+")
-        return (own, f"{settings.discovery_prefix}/status") if settings.enabled else (own,)
+        own = _discovery_topic(self.config, "+", "+"), f"{self.config.mqtt.prefix}/targets/+/homeassistant"
+        return (*own, f"{settings.discovery_prefix}/status") if settings.enabled else own
+
+    def checked_topics(self) -> Iterable[str]:
+        return [_discovery_topic(self.config, "+", "+")] if self._targets else []
+
+    def restore(self) -> Iterable[Message]:
+        self._sweep_at = elapsed() + _REPEAT_AFTER[0]  # by when a second daemon has certainly stopped
+        return self._announce()
 
     def connected(self) -> Iterable[Message]:
         # Nobody has told us what happened during the outage. Estimates follow for those that are still here.
@@ -57,10 +70,18 @@ class HomeAssistant(Consumer):
     def received(self, message: Message) -> Iterable[Message]:
         if message.topic.endswith("/status"):
             return self._announce() if message.payload == ONLINE else ()
-        # It can arrive before the connection takes messages, so `tick` removes it.
-        has_room = len(self._leftovers) < 2 * self.config.limits.targets
-        if message.retain and message.topic not in self._discovery and _OURS in message.payload and has_room:
-            self._leftovers.add(message.topic)
+        # It can arrive before the connection takes messages, so `tick` deals with it.
+        has_room = (
+            len(self._leftovers) + len(self._strangers) + len(self._found) < 3 * self.config.limits.targets
+        )
+        if message.topic in self._discovery:
+            if not message.payload:
+                self._sweep_at = elapsed()
+        elif message.topic.endswith("/homeassistant"):
+            if (message.retain and has_room) or (not message.payload and message.topic in self._kept):
+                self._found.add(message.topic)
+        elif _OURS in message.payload and has_room:
+            (self._leftovers if message.retain else self._strangers).add(message.topic)
         return ()
 
     def reconfigure(self, config: Config) -> Iterable[Message]:
@@ -70,7 +91,11 @@ class HomeAssistant(Consumer):
         for target in known.keys() - self._targets:
             self._forget(target)
         self._await(self._targets.keys() - known)
-        return [] if before == self._discovery else [*self._remove(before), *self._announce()]
+        if before == self._discovery:
+            return []
+        gone = self._kept - {_state_topic(config, target) for target in self._targets}
+        self._kept -= gone
+        return [*self._remove([*before, *gone]), *self._announce()]
 
     def estimates(self, estimates: Sequence[Estimate]) -> Iterable[Message]:
         if not self._targets:
@@ -95,11 +120,25 @@ class HomeAssistant(Consumer):
         unheard = [target for target, deadline in self._undecided.items() if deadline <= now]
         for target in unheard:
             self._forget(target)
-        news: Iterable[str] = [*unheard, *self._moved()]
+        news: Iterable[str] = [*unheard, *self._reconcile(), *self._moved()]
         if self._repeats and self._repeats[0] <= now:
             self._repeats, news = [when for when in self._repeats if when > now], self._targets
         leftovers, self._leftovers = self._leftovers, set()
+        if self._sweep_at <= now:
+            leftovers, self._strangers, self._sweep_at = leftovers | self._strangers, set(), math.inf
+            return [*self._remove(leftovers), *self._announce()]
         return [*self._remove(leftovers), *self._states(news)]
+
+    def _reconcile(self) -> list[str]:
+        """The targets whose retained state needs attention. One that was away when a run ended still is."""
+        found, self._found = self._found, set()
+        targets = {_state_topic(self.config, target): target for target in self._targets} if found else {}
+        self._leftovers |= found - targets.keys()
+        self._kept |= found & targets.keys()
+        known = [targets[topic] for topic in found & targets.keys()]
+        for target in known:
+            self._undecided.pop(target, None)
+        return known
 
     def _await(self, targets: Iterable[str]) -> None:
         identities, usual = Identities(self.config), self.config.tracking.timeout or _PATIENCE
@@ -124,7 +163,19 @@ class HomeAssistant(Consumer):
         return [Message(topic, b"", retain=True) for topic in topics if topic not in self._discovery]
 
     def _states(self, targets: Iterable[str]) -> list[Message]:
-        return [Message(_state_topic(self.config, t), msgspec.json.encode(self._state(t))) for t in targets]
+        messages = []
+        for target in targets:
+            topic, away = (
+                _state_topic(self.config, target),
+                target not in self._present and target not in self._undecided,
+            )
+            if away:
+                self._kept.add(topic)
+            elif topic in self._kept:
+                self._kept.remove(topic)
+                messages.append(Message(topic, b"", retain=True))
+            messages.append(Message(topic, msgspec.json.encode(self._state(target)), retain=away))
+        return messages
 
     def _state(self, target: str) -> dict[str, object]:
         """`room` is the sensor's state and `presence` the tracker's. All are the tracker's attributes."""
@@ -179,17 +230,19 @@ def _entities(config: Config, target: str, name: str) -> Iterator[tuple[str, dic
         "device": {"identifiers": [device], "name": name, "model": "radiofix target"},
         "origin": {"name": "radiofix", "sw_version": __version__},
     }
+    # Subscribers also get the empty message that ends a retained `not_home`, just before the new state.
     room = {
         "name": "Room",
         "unique_id": f"{device}__room",
-        "value_template": "{{ value_json.room }}",
+        "value_template": "{{ value_json.room if value else 'not_home' }}",
         "icon": "mdi:floor-plan",
     }
     tracker = {
         "name": None,  # it takes the device's
         "unique_id": f"{device}__tracker",
-        "value_template": "{{ value_json.presence }}",
+        "value_template": "{{ value_json.presence if value else 'not_home' }}",
         "json_attributes_topic": state,
+        "json_attributes_template": "{{ value or '{}' }}",
         # A person is home if any tracker of the second kind is, whatever their phone's GPS says.
         "source_type": "gps" if config.site.origin else "bluetooth_le",
     }

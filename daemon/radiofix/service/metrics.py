@@ -9,6 +9,7 @@ from typing import NamedTuple
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
 from radiofix.service.engine import Inspection
+from radiofix.service.health import CAUSES
 from radiofix.service.parts import Parts
 from radiofix.tracking.identity import Identities, named_targets
 
@@ -24,8 +25,10 @@ class Kind(NamedTuple):
 METRICS = {
     "build_info": Kind("Always 1.", "version"),
     "healthy": Kind("1 while /healthz finds nothing wrong."),
+    "problem": Kind("1 while /healthz has a problem of this cause.", "cause"),
     "connected": Kind("1 while a broker, serial port or polled page works.", "connection"),
     "disconnects_total": Kind("Times that a working connection failed.", "connection"),
+    "input_last_reading_timestamp_seconds": Kind("When an input last had a reading; 0 if never.", "input"),
     "errors_total": Kind("Failures that tracking survived.", "part"),
     "reloads_total": Kind("Reloads of the configuration.", "result"),
     "clock_steps_total": Kind("Times that the gateway's clock was set."),
@@ -97,9 +100,13 @@ class Metrics:
     def _of_daemon(self) -> dict[str, Value]:
         parts = self._parts
         connections, clock, completed = parts.health.connections, parts.intake.clock, parts.stepper.completed
+        causes = {cause for cause, _ in parts.problems_by_cause()}
+        heard = {label: tally.streak.last_good for label, tally in parts.inputs.tallies.items()}
         return {
             "build_info": {self._version: 1},
-            "healthy": not parts.problems(),
+            "healthy": not causes,
+            "problem": dict.fromkeys(CAUSES, 0) | dict.fromkeys(causes, 1),
+            "input_last_reading_timestamp_seconds": {k: clock.at(t) if t else 0 for k, t in heard.items()},
             "connected": {name: connection.up for name, connection in connections.items()},
             "disconnects_total": {name: connection.losses for name, connection in connections.items()},
             "errors_total": dict(parts.health.errors),

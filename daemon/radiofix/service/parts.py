@@ -7,7 +7,8 @@ from radiofix.config import Config
 from radiofix.service.clocks import elapsed
 from radiofix.service.drops import Drops
 from radiofix.service.engine import Engine
-from radiofix.service.health import Health
+from radiofix.service.health import Health, Problem
+from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
 from radiofix.service.publisher import Publisher
 from radiofix.service.state import State
@@ -23,9 +24,10 @@ class Parts:
         self.latest: dict[str, Estimate] = {}
         self.reloads = Counter({"applied": 0, "refused": 0})
         self.health, self.drops = Health(), Drops()
+        self.inputs = InputWatch(self.health)
         self.intake = Intake(config.limits, self.drops)
         self.engine = Engine(self.drops, self.health, State(state_file, self.health) if state_file else None)
-        self.publisher = Publisher(config, self.latest, self.health)
+        self.publisher = Publisher(config, self.latest, self.health, state_file)
         self.stepper = Stepper(config.filter.interval, self.intake, self.engine, self.latest, self.publisher)
 
     async def reconfigure(self, config: Config) -> None:
@@ -33,15 +35,18 @@ class Parts:
         await self.engine.reconfigure(config)
         self.config = config
         self.intake.reconfigure(config.limits)
-        self.publisher.reconfigure(config)
+        await self.publisher.reconfigure(config)
         self.stepper.interval = config.filter.interval
 
     def problems(self) -> list[str]:
+        return [text for _, text in self.problems_by_cause()]
+
+    def problems_by_cause(self) -> list[Problem]:
         if not self.engine.started:
-            return ["starting: the filter is being compiled or loaded"]
-        problems = self.health.problems()
+            return [("starting", "starting: the filter is being compiled or loaded")]
+        problems = self.health.by_cause()
         if (silence := self.stepper.stalled_for()) is not None:
-            problems.append(f"no step has completed for {silence:.0f} s")
+            problems.append(("stalled", f"no step has completed for {silence:.0f} s"))
         if self.intake.last_shed is not None and elapsed() - self.intake.last_shed < _SHEDDING_SHOWN:
-            problems.append("overloaded: the oldest readings are being shed")
+            problems.append(("overload", "overloaded: the oldest readings are being shed"))
         return problems

@@ -16,6 +16,8 @@ class ZoneEvent(msgspec.Struct, gc=False, omit_defaults=True):
     event: Literal["enter", "leave"]
     zone: str
     name: str | None = None
+    cause: Literal["stop"] | None = None
+    """Of a `leave` that says only that the daemon stopped following the target."""
 
 
 def follow(latest: dict[str, Estimate], estimates: Iterable[Estimate]) -> list[ZoneEvent]:

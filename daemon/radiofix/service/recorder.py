@@ -5,17 +5,18 @@ import contextlib
 import dataclasses
 import logging
 from collections.abc import Callable
+from pathlib import Path
 
 from radiofix.config import Config
 from radiofix.service.connections import Connections, make_plan
 from radiofix.service.drops import Drops
-from radiofix.service.embedded import EmbeddedBroker
+from radiofix.service.embedded.supervisor import EmbeddedBroker
 from radiofix.service.endpoints import endpoint
 from radiofix.service.health import Health
+from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
 from radiofix.service.listeners import PortInUseError
 from radiofix_drivers.reading import Reading, fault
-from radiofix_drivers.transports.mqtt import Endpoint
 
 log = logging.getLogger(__name__)
 
@@ -23,10 +24,14 @@ _WRITE_EVERY = 0.25
 
 
 async def record_readings(
-    config: Config, write: Callable[[list[Reading]], None], stop: asyncio.Event, duration: float | None
+    config: Config,
+    state_file: Path,
+    write: Callable[[list[Reading]], None],
+    stop: asyncio.Event,
+    duration: float | None,
 ) -> None:
     """Until `stop` or for `duration`. Each reading is valid and has a time on the gateway's clock."""
-    drops = Drops()
+    drops, health = Drops(), Health()
     intake = Intake(config.limits, drops)
 
     def pass_on() -> None:
@@ -39,12 +44,17 @@ async def record_readings(
         write(sorted(usable, key=lambda reading: reading.time or 0.0))
 
     async with contextlib.AsyncExitStack() as stack:
-        plan = make_plan(config, await _own_broker(config, stack))
+        embedded = _own_broker(config, state_file, health)
+        if embedded is not None:
+            await stack.enter_async_context(embedded.running())
+        plan = make_plan(config, embedded.endpoint if embedded else endpoint(config.mqtt, "mqtt"))
         for broker in plan.brokers.values():
             # With the daemon's client id, the broker would throw the daemon out.
             broker.endpoint = dataclasses.replace(broker.endpoint, client_id=None)
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        connections = Connections(intake, drops, Health(), tasks, publisher=None)
+        if embedded is not None:
+            stack.callback(tasks.create_task(embedded.supervise()).cancel)
+        connections = Connections(intake, drops, health, InputWatch(health), tasks, publisher=None)
         await connections.apply(plan)
         log.info("Recording%s", ". Ctrl-C ends it" if duration is None else f" for {duration:g} s")
         if duration is not None:
@@ -56,13 +66,13 @@ async def record_readings(
         await connections.close()
 
 
-async def _own_broker(config: Config, stack: contextlib.AsyncExitStack) -> Endpoint:
-    home = endpoint(config.mqtt, "mqtt")
+def _own_broker(config: Config, state_file: Path, health: Health) -> EmbeddedBroker | None:
+    """It has the daemon's retained messages, since sensors read their settings from those."""
     if config.mqtt.url is not None:
-        return home
+        return None
+    embedded = EmbeddedBroker(config.mqtt, endpoint(config.mqtt, "mqtt"), health, state_file)
     try:
-        embedded = EmbeddedBroker(config.mqtt, home)
+        embedded.claim_port()
     except PortInUseError:
-        return home  # the daemon is running, and its broker serves both
-    await stack.enter_async_context(embedded.running())
-    return embedded.endpoint
+        return None  # the daemon is running, and its broker serves both
+    return embedded

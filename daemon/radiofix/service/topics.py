@@ -38,10 +38,14 @@ def status_topic(prefix: str) -> str:
     return f"{prefix}/status"
 
 
+def daemon_topic(prefix: str) -> str:
+    return f"{prefix}/daemon"
+
+
 def status_message(prefix: str, status: bytes) -> Message:
     return Message(status_topic(prefix), status, retain=True)
 
 
 def output_topics(prefix: str) -> tuple[str, ...]:
     """How every topic that the daemon publishes under its prefix starts."""
-    return f"{prefix}/targets/", batch_topic(prefix), status_topic(prefix)
+    return f"{prefix}/targets/", batch_topic(prefix), status_topic(prefix), daemon_topic(prefix)
