@@ -163,6 +163,26 @@ def test_retained_messages_outlast_a_stop_a_kill_and_a_crash_of_the_broker(tmp_p
         assert database.with_name("mosquitto.db.damaged-1").read_bytes() == b"what a failing card leaves"
 
 
+def test_a_saved_online_is_withdrawn_before_the_filter_is_loaded(tmp_path):
+    stuck = f"""
+import os, time
+from radiofix.tracking.tracker import Tracker
+if os.path.exists({str(tmp_path / "stuck")!r}):
+    Tracker.warm_up = lambda _: (print("stuck", flush=True), time.sleep(600))"""
+    with daemon_with("mosquitto", tmp_path, stuck) as daemon:
+        (folder,), pid = daemon.state_folder.glob("*.broker"), daemon.broker_pid()
+        feed_until(
+            lambda: any(b"online" in file.read_bytes() for file in folder.glob("*.db")),
+            lambda: os.kill(pid, signal.SIGUSR1),
+        )
+        daemon.process.send_signal(signal.SIGSTOP)
+        os.kill(pid, signal.SIGKILL)
+        daemon.kill()
+        (tmp_path / "stuck").touch()
+        daemon.start().wait_log("stuck\n")
+        assert retained(daemon.broker_port, "radiofix/#") == {"radiofix/status": b"offline"}
+
+
 def test_a_broker_that_cannot_save_or_get_its_port_back_is_a_problem_until_it_can(tmp_path):
     with daemon_with("mosquitto", tmp_path) as daemon:
         (folder,) = daemon.state_folder.glob("*.broker")

@@ -16,6 +16,7 @@ from radiofix.cli.options import write_output
 from radiofix.config import load_config
 from radiofix.config.service import Http, Mqtt, split_address
 from radiofix.service.daemon import Daemon
+from radiofix.service.embedded import supervisor
 from radiofix.simulation import Simulation
 from radiofix.simulation.scenarios import Scenario
 from radiofix_drivers import Reading
@@ -28,6 +29,7 @@ async def run_demo(scenario: Scenario, overrides: list[str], duration: float) ->
     listeners = {"mqtt": {"listen": _free(Mqtt().listen)}, "http": {"listen": _free(Http().listen)}}
     config = load_config(scenario.tables | listeners, overrides)
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+    logging.getLogger(supervisor.__name__).setLevel(logging.ERROR)  # the fallback broker is fine for a demo
     _say(
         f"Simulating {scenario.summary}.", "Starting. The first time, the filter is compiled: allow a minute."
     )

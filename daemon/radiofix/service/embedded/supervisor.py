@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from radiofix.config import ConfigError
 from radiofix.config.service import Mqtt, split_address
+from radiofix.service import topics
 from radiofix.service.embedded.child import Child, StartError
 from radiofix.service.embedded.choice import choose, fallback_warning
 from radiofix.service.embedded.fallback import Fallback
@@ -73,6 +74,8 @@ class EmbeddedBroker:
                 await self._start_fallback(why_not)
             log.info("The embedded broker listens on %s: %s", self._address, program or "iotcore")
             try:
+                if kept is not None:
+                    await self._say_offline()
                 yield
             finally:
                 await self._child.stop(_SAVE_TIMEOUT)
@@ -88,6 +91,13 @@ class EmbeddedBroker:
             await self._child.stop(0.5)
             await self._restart()
             self._health.recover("broker")
+
+    async def _say_offline(self) -> None:
+        """A broker that was killed with the daemon has saved `online`, and has sent no last will."""
+        topic = topics.status_topic(self._mqtt.prefix)
+        await round_trip(
+            self.endpoint, lambda session, _: session.publish(topic, topics.OFFLINE, 1, True), self._child
+        )
 
     async def _works(self) -> bool:
         return not self._child.ended.done() and await round_trip(
