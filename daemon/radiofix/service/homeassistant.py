@@ -5,20 +5,24 @@ estimate would bring it to a late subscriber, and unlike a room, it shows no old
 """
 
 import math
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
-from radiofix import __version__
 from radiofix.config import Config
-from radiofix.config.targets import Target
 from radiofix.service.clocks import elapsed
 from radiofix.service.consumer import Consumer
+from radiofix.service.homeassistant_entities import (
+    OURS,
+    announced_targets,
+    discovery,
+    discovery_topic,
+    state_topic,
+)
 from radiofix.service.thinning import Thinner
-from radiofix.service.topics import ONLINE, status_topic, topic_level
+from radiofix.service.topics import ONLINE
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.identity import Identities, named_targets
+from radiofix.tracking.identity import Identities
 from radiofix_drivers.transports.mqtt_packets import Message
 
 HOME, NOT_HOME = "home", "not_home"
@@ -27,8 +31,6 @@ HOME, NOT_HOME = "home", "not_home"
 _REPEAT_AFTER = (2.0, 10.0, 30.0)  # seconds
 _PATIENCE = 200.0  # seconds for which a target without a timeout of its own may yet be heard
 _LONGEST_STATE = 255
-_OURS = b'"origin":{"name":"radiofix"'
-_NOT_ALLOWED_IN_ID = re.compile(r"[^A-Za-z0-9-]")
 
 
 class HomeAssistant(Consumer):
@@ -36,8 +38,8 @@ class HomeAssistant(Consumer):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._discovery = _discovery(config)
-        self._targets = _announced_targets(config)
+        self._discovery = discovery(config)
+        self._targets = announced_targets(config)
         self._present: dict[str, Estimate] = {}
         self._undecided: dict[str, float] = {}  # when each is taken to be away
         self._thinner = Thinner()
@@ -52,11 +54,11 @@ class HomeAssistant(Consumer):
     def topics(self) -> Iterable[str]:
         """Even when switched off, it looks for the entities of a run in which it was on."""
         settings = self.config.homeassistant
-        own = _discovery_topic(self.config, "+", "+"), f"{self.config.mqtt.prefix}/targets/+/homeassistant"
+        own = discovery_topic(self.config, "+", "+"), f"{self.config.mqtt.prefix}/targets/+/homeassistant"
         return (*own, f"{settings.discovery_prefix}/status") if settings.enabled else own
 
     def checked_topics(self) -> Iterable[str]:
-        return [_discovery_topic(self.config, "+", "+")] if self._targets else []
+        return [discovery_topic(self.config, "+", "+")] if self._targets else []
 
     def restore(self) -> Iterable[Message]:
         self._sweep_at = elapsed() + _REPEAT_AFTER[0]  # by when a second daemon has certainly stopped
@@ -80,20 +82,20 @@ class HomeAssistant(Consumer):
         elif message.topic.endswith("/homeassistant"):
             if (message.retain and has_room) or (not message.payload and message.topic in self._kept):
                 self._found.add(message.topic)
-        elif _OURS in message.payload and has_room:
+        elif OURS in message.payload and has_room:
             (self._leftovers if message.retain else self._strangers).add(message.topic)
         return ()
 
     def reconfigure(self, config: Config) -> Iterable[Message]:
         before, known = self._discovery, self._targets
-        self.config, self._discovery = config, _discovery(config)
-        self._targets = _announced_targets(config)
+        self.config, self._discovery = config, discovery(config)
+        self._targets = announced_targets(config)
         for target in known.keys() - self._targets:
             self._forget(target)
         self._await(self._targets.keys() - known)
         if before == self._discovery:
             return []
-        gone = self._kept - {_state_topic(config, target) for target in self._targets}
+        gone = self._kept - {state_topic(config, target) for target in self._targets}
         self._kept -= gone
         return [*self._remove([*before, *gone]), *self._announce()]
 
@@ -132,7 +134,7 @@ class HomeAssistant(Consumer):
     def _reconcile(self) -> list[str]:
         """The targets whose retained state needs attention. One that was away when a run ended still is."""
         found, self._found = self._found, set()
-        targets = {_state_topic(self.config, target): target for target in self._targets} if found else {}
+        targets = {state_topic(self.config, target): target for target in self._targets} if found else {}
         self._leftovers |= found - targets.keys()
         self._kept |= found & targets.keys()
         known = [targets[topic] for topic in found & targets.keys()]
@@ -166,7 +168,7 @@ class HomeAssistant(Consumer):
         messages = []
         for target in targets:
             topic, away = (
-                _state_topic(self.config, target),
+                state_topic(self.config, target),
                 target not in self._present and target not in self._undecided,
             )
             if away:
@@ -207,58 +209,3 @@ def _whereabouts(estimate: Estimate) -> dict[str, object]:
         "longitude": estimate.longitude,
         "gps_accuracy": estimate.radius_95,
     }
-
-
-def _announced_targets(config: Config) -> dict[str, Target]:
-    return named_targets(config) if config.homeassistant.enabled else {}
-
-
-def _discovery(config: Config) -> dict[str, bytes]:
-    """The payload of each discovery topic."""
-    return {
-        _discovery_topic(config, component, _as_id(target)): msgspec.json.encode(entity)
-        for target, table in _announced_targets(config).items()
-        for component, entity in _entities(config, target, table.name or target)
-    }
-
-
-def _entities(config: Config, target: str, name: str) -> Iterator[tuple[str, dict[str, object]]]:
-    device, state = f"radiofix__{_as_id(config.mqtt.prefix)}__{_as_id(target)}", _state_topic(config, target)
-    shared = {
-        "state_topic": state,
-        "availability_topic": status_topic(config.mqtt.prefix),
-        "device": {"identifiers": [device], "name": name, "model": "radiofix target"},
-        "origin": {"name": "radiofix", "sw_version": __version__},
-    }
-    # Subscribers also get the empty message that ends a retained `not_home`, just before the new state.
-    room = {
-        "name": "Room",
-        "unique_id": f"{device}__room",
-        "value_template": "{{ value_json.room if value else 'not_home' }}",
-        "icon": "mdi:floor-plan",
-    }
-    tracker = {
-        "name": None,  # it takes the device's
-        "unique_id": f"{device}__tracker",
-        "value_template": "{{ value_json.presence if value else 'not_home' }}",
-        "json_attributes_topic": state,
-        "json_attributes_template": "{{ value or '{}' }}",
-        # A person is home if any tracker of the second kind is, whatever their phone's GPS says.
-        "source_type": "gps" if config.site.origin else "bluetooth_le",
-    }
-    yield "sensor", {**room, **shared}
-    yield "device_tracker", {**tracker, **shared}
-
-
-def _discovery_topic(config: Config, component: str, object_id: str) -> str:
-    node = _as_id(config.mqtt.prefix)
-    return f"{config.homeassistant.discovery_prefix}/{component}/{node}/{object_id}/config"
-
-
-def _state_topic(config: Config, target: str) -> str:
-    return f"{config.mqtt.prefix}/targets/{topic_level(target)}/homeassistant"
-
-
-def _as_id(text: str) -> str:
-    """Any other byte becomes `_` and its hex digits, so distinct texts stay distinct, and `__` is free."""
-    return _NOT_ALLOWED_IN_ID.sub(lambda found: "_" + found[0].encode().hex("_"), text)
