@@ -112,7 +112,9 @@ def test_tracking_goes_on_whatever_ordinary_clients_do(tmp_path, program):
                 client.wait("étage/température")
             else:
                 daemon.wait_log("passes no messages; restarting it")
+                daemon.wait_log("non-ASCII character has stopped iotcore")
         tracks(daemon, "after")
+        assert Client(port, keepalive=0).is_accepted() == (program == "mosquitto")
 
         if program == "mosquitto":
             with Client(port, "$SYS/#", keepalive=0) as client:

@@ -45,6 +45,7 @@ def test_refused_subscriptions_and_missing_receipts_are_problems_until_they_end(
 
             relay.meddle = lambda packet: packet
             daemon.wait_healthy()
+            daemon.wait_metric("events_total")
             relay.meddle = lambda packet: b"" if packet[0] == PUBACK else packet
             client.publish("radiofix/readings", sighting("over-mqtt", 3, 4))
             client.wait("radiofix/targets/over-mqtt/event")

@@ -180,7 +180,7 @@ class Client:
 
     def is_accepted(self):
         """Instead of `with`: whether the broker lets this client in."""
-        self._paho.connect("127.0.0.1", self._port)
+        self._paho.connect("127.0.0.1", self._port, self._keepalive)
         wait_until(lambda: self._paho.loop(0.1) != paho.MQTT_ERR_SUCCESS or self._subscribed.is_set())
         self._paho.disconnect()
         return self._subscribed.is_set()

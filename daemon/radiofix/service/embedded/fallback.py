@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import sys
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -10,6 +11,8 @@ from radiofix.service.embedded.child import MAX_CLIENTS, MAX_PACKET, Child, sett
 from radiofix_drivers.transports.mqtt_endpoint import Endpoint
 from radiofix_drivers.transports.mqtt_packets import Message
 from radiofix_drivers.transports.mqtt_session import Session
+
+log = logging.getLogger(__name__)
 
 _PROBE = Message("radiofix-probe", b"1", retain=True)
 _PROGRAM = """
@@ -42,6 +45,12 @@ dynamic_filters = true
 """
 
 
+def _hear(line: str) -> None:
+    """Nothing else that it prints is passed on, since an error in the settings would quote the password."""
+    if "is not a char boundary" in line:
+        log.warning("A topic that starts with a non-ASCII character has stopped iotcore. Install mosquitto")
+
+
 class Fallback:
     name = "iotcore"
 
@@ -58,8 +67,7 @@ class Fallback:
         self._is_new = True
         with settings_folder() as folder:
             settings = self._write_settings(Path(folder))
-            # What it prints is not passed on, since an error in the settings would quote the password.
-            child = await Child.start([sys.executable, "-P", "-c", _PROGRAM, str(settings)], lambda _: None)
+            child = await Child.start([sys.executable, "-P", "-c", _PROGRAM, str(settings)], _hear)
             await ready(child)
         return child
 
