@@ -8,11 +8,13 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import LAST_TIME, RANGES, Decoded, Reading, Refusal, excerpt, fault
 
 DETAILS = ("elevation", "azimuth_spread", "window", "snr")
 """Fields that only refine a measurement. A bad one is reported and left out, and the reading is kept."""
 
+_KEY_ID_LENGTH = len("irk:") + 32
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN_NUMBER = str.maketrans("\u2212\u2013", "--")
 _GROUPED = re.compile(r"([+-]?\d{1,3}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
@@ -58,9 +60,16 @@ def tidied(readings: list[Reading]) -> Decoded:
     for r in readings:
         if r.time is not None and r.time >= LAST_TIME:
             r.time = unix_seconds(r.time)
+        if r.target is not None and len(r.target) == _KEY_ID_LENGTH:
+            r.target = _without_key(r.target)
         if not (r.azimuth_spread is r.window is r.snr is None and -90.0 <= (r.elevation or 0.0) <= 90.0):
             remarks += _take_out_bad_details(r)
     return [*readings, *remarks]
+
+
+def _without_key(target: str) -> str:
+    """ESPresense's id of a phone holds its secret key, which must reach no recording or message."""
+    return canonical_id(target) if target[:4].lower() == "irk:" else target
 
 
 def _take_out_bad_details(reading: Reading) -> list[Refusal]:
@@ -111,7 +120,7 @@ def parse_flag(text: str) -> bool:
 
 IDS = ("sensor", "target", "floor")
 PARSERS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(Reading.__struct_fields__, parse_number),
+    **{name: parse_number for name in Reading.__struct_fields__ if name != "address"},
     **dict.fromkeys(IDS, parse_id),
     "time": parse_time,
     "empty_scan": parse_flag,
@@ -120,7 +129,8 @@ PARSERS: dict[str, Callable[[str], Any]] = {
 
 def parse_fields(values: Mapping[Any, object]) -> dict[str, Any] | Refusal:
     """Convert the values that have the name of a reading's field. Numbers may be text, and ids integers."""
-    fields = {}
+    address = values.get("address")
+    fields: dict[str, Any] = {"address": address} if isinstance(address, str) and address.isascii() else {}
     for name, value in values.items():
         if value is None or name not in PARSERS:
             continue
@@ -148,6 +158,8 @@ def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) ->
             return [Refusal("incomplete", "a reading has no sensor")]
         fields["sensor"] = sensor
     reading = Reading(**fields)
+    if reading.target is not None and len(reading.target) == _KEY_ID_LENGTH:
+        reading.target = _without_key(reading.target)
     if fault(reading) is None:
         return [reading]
     remarks = _take_out_bad_details(reading)

@@ -10,6 +10,7 @@ _ADDRESS = re.compile(
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
 _IDENTITY_KEY = re.compile(r"irk:[0-9a-f]{32}", re.IGNORECASE | re.ASCII)
+_KEY_IN_TEXT = re.compile(r"""(irk["']?\s*[:=]\s*["']?)[0-9a-f]{13,}""", re.IGNORECASE | re.ASCII)
 _UUID = "-?".join(f"([0-9a-f]{{{digits}}})" for digits in (8, 4, 4, 4, 12))
 _IBEACON = re.compile(rf"ibeacon:{_UUID}-([0-9]{{1,5}})-([0-9]{{1,5}})", re.IGNORECASE | re.ASCII)
 _EDDYSTONE = re.compile(r"eddy:([0-9a-f]{20}|[0-9a-f]{22})-([0-9a-f]{12})", re.IGNORECASE | re.ASCII)
@@ -33,6 +34,15 @@ def canonical_id(text: str) -> str:
         return identity
     address = text.split("-", 2)[2] if text.startswith(_SILABS_PREFIXES) else text
     return address.translate(_SEPARATORS).lower() if _ADDRESS.fullmatch(address) else text
+
+
+def without_keys(text: str) -> str:
+    """For a message that quotes input: identity keys are taken out, even if they are cut short."""
+    return _KEY_IN_TEXT.sub(r"\1...", text)
+
+
+def is_beacon(text: str) -> bool:
+    return bool(_IBEACON.fullmatch(text) or _EDDYSTONE.fullmatch(text))
 
 
 def canonical_pattern(text: str) -> str:

@@ -5,6 +5,8 @@ import sys
 
 import msgspec
 
+from radiofix_drivers.ids import without_keys
+
 MAX_ID_LENGTH = 128
 RSSI_RANGE = (-200.0, 20.0)  # dBm; no receiver reports more power than this, or hears less
 MAX_WINDOW = 3600.0
@@ -34,6 +36,8 @@ class Reading(msgspec.Struct, gc=False, omit_defaults=True):
     """With `x` and `y`: where the transmitter truly was, in a survey."""
     snr: float | None = None
     """dB, from a LoRa radio. Below 0, `rssi` is mostly noise, and the signal is `rssi + snr`."""
+    address: str | None = None
+    """The Bluetooth address of a beacon that `target` names by its identity. An input chooses one of them."""
 
 
 class Refusal(msgspec.Struct, frozen=True):
@@ -50,7 +54,12 @@ Decoded = list[Reading | Refusal]
 
 def excerpt(text: str | bytes, length: int = 60) -> str:
     """The start of a sensor's text, quoted and escaped for a `Refusal`."""
-    return repr(text[:length]).removeprefix("b") + ("..." if len(text) > length else "")
+    start = text[: length + 32]  # enough to tell a key that the cut would split
+    if isinstance(start, str):
+        shown = repr(without_keys(start)[:length])
+    else:
+        shown = ascii(without_keys(start.decode("latin-1"))[:length])
+    return shown + ("..." if len(text) > length else "")
 
 
 _FINITE = (-sys.float_info.max, sys.float_info.max)

@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 
 import msgpack
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 
 def _json(**fields):
@@ -23,7 +24,7 @@ def colons(address):
 
 def espresense(sensor, target, rssi, **extra):
     report = {"mac": "5a11ce00be01", "id": target, "rssi@1m": -61, "rssi": rssi, "distance": 1.9, "int": 998}
-    return f"espresense/devices/{target}/{sensor}", _json(**report, **extra)
+    return f"espresense/devices/{target}/{sensor}", _json(**report | extra)
 
 
 def openmqttgateway(sensor, target, rssi, **extra):
@@ -105,6 +106,13 @@ def reyax(target, rssi, data=b"ping", snr=9):
 
 def ibeacon_data(uuid, major, minor):
     return f"4c000215{uuid}{major:04x}{minor:04x}c5"
+
+
+def rotating_address(key, number):
+    """One of the addresses that a phone with this identity key takes."""
+    prand = (0x400000 + number).to_bytes(3)
+    encrypted = Cipher(algorithms.AES(bytes.fromhex(key)), modes.ECB()).encryptor().update(bytes(13) + prand)
+    return (prand + encrypted[13:]).hex()
 
 
 def eddystone_data(namespace, instance):

@@ -3,14 +3,19 @@
 import io
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import Annotated, cast
 
 import msgspec
 import typer
 
-from radiofix.cli.options import BAD_INPUT, fail, note, printable
+from radiofix.cli.options import BAD_INPUT, SetOption, fail, note, printable
+from radiofix.config import Config, load_config
+from radiofix.config.identity_keys import identity_keys
+from radiofix.config.load import known_ids
 from radiofix_drivers.formats import FORMATS, Format, Options, find_format
 from radiofix_drivers.formats.native_msgpack import FIRST_BYTES
 from radiofix_drivers.limits import MAX_MESSAGE
@@ -30,6 +35,11 @@ def decode(
     delimiter: Annotated[
         str | None, typer.Option(metavar="TEXT", help="For lines: what separates them; a comma unless set.")
     ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="Name targets as it does, and use its keys."),
+    ] = None,
+    overrides: SetOption = None,
 ) -> None:
     """Show what a device's message means, or why it is refused.
 
@@ -48,6 +58,11 @@ def decode(
             fail(f"--{key} must be printable text")
         if value is not None and key not in kind.options:
             note(f"--{key} has no meaning for format {name!r}")
+    if overrides and config is None:
+        fail("--set needs -c")
+    rename: Callable[[str], str] = str
+    if config is not None:
+        options, rename = _as_configured(load_config(config, overrides or ()), kind, options)
     if sys.stdin.isatty():
         note("Paste the message, then press Enter and Ctrl-D.")
 
@@ -59,11 +74,21 @@ def decode(
                 note(f"refused ({item.reason}): {item.detail}")
             else:
                 readings += 1
+                item.target = item.target and rename(item.target)
                 print(_as_json(item), flush=True)
     if refusals and not readings:
         raise typer.Exit(BAD_INPUT)
     if not readings and sys.stderr.isatty():
         note("No reading and no error: this is status, telemetry, a banner or another topic's message.")
+
+
+def _as_configured(config: Config, kind: Format, options: Options) -> tuple[Options, Callable[[str], str]]:
+    from radiofix.tracking.identity import Identities
+
+    identities = Identities(config)
+    known = frozenset(kind.known(known_ids(config)) if kind.known else ())
+    options = replace(options, known=known, keys=identity_keys(config))
+    return options, lambda spelling: identities.target(spelling) or spelling
 
 
 def _decode_stdin(kind: Format, options: Options, topic: str) -> Iterator[Decoded]:

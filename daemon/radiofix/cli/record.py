@@ -119,6 +119,7 @@ class _Selection:
         target = self._identities.target(reading.target)
         if target is None or (self._wanted and target not in self._wanted):
             return False
+        reading.target = self._identities.unmasked(reading.target)
         if self._place is not None and not self._identities.is_known_point(target):
             reading.x, reading.y, reading.floor = self._place
             if len(self._heard) < _MOST_NAMED:

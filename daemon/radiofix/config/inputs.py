@@ -9,6 +9,7 @@ from msgspec import Meta, structs
 
 from radiofix.config.service import Broker
 from radiofix_drivers.formats import Format, MessageDecoder, Options, StreamDecoder, Transport, find_format
+from radiofix_drivers.identity_keys import IdentityKey
 from radiofix_drivers.reading import MAX_ID_LENGTH
 
 Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
@@ -132,20 +133,22 @@ class Input(Broker, frozen=True):
     def stream_decoder(self) -> StreamDecoder:
         return self._format.stream(self._options)
 
-    def knowing(self, ids: Collection[str]) -> "Input":
-        """The same input, whose decoders prefer these ids and patterns where a tag has several names."""
-        known = frozenset(self._format.known(ids)) if self._format.known else None
-        return _Informed(**structs.asdict(self), known=known) if known else self
+    def knowing(self, ids: Collection[str], keys: frozenset[IdentityKey]) -> "Input":
+        """The same input, whose decoders prefer these ids, patterns and keys to a tag's other names."""
+        known = frozenset(self._format.known(ids) if self._format.known else ())
+        keys = keys if "keys" in self._format.options else frozenset()
+        return _Informed(**structs.asdict(self), known=known, keys=keys) if known or keys else self
 
 
 class _Informed(Input, frozen=True):
-    """`known` is no key of the file. As a field, it makes a reload notice that the decoder must change."""
+    """The file has no such keys. As fields, they make a reload notice that the decoder must change."""
 
     known: frozenset[str] = frozenset()
+    keys: frozenset[IdentityKey] = frozenset()
 
     @property
     def _options(self) -> Options:
-        return replace(super()._options, known=self.known)
+        return replace(super()._options, known=self.known, keys=self.keys)
 
 
 def _split_url(text: str, *schemes: str) -> SplitResult | None:

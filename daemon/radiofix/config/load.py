@@ -7,12 +7,14 @@ from typing import Any
 from msgspec.structs import replace
 
 from radiofix.config.convert import Converter
+from radiofix.config.identity_keys import identity_keys, with_keys
+from radiofix.config.inputs import Input
 from radiofix.config.overrides import apply_override
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
 from radiofix.config.rules import contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
-from radiofix_drivers.ids import canonical_id, canonical_pattern
+from radiofix_drivers.ids import canonical_id, canonical_pattern, without_keys
 
 _MOST_SHOWN = 20
 
@@ -27,10 +29,14 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
     typed = dict(apply_override(tables, override) for override in overrides)
     converter = Converter(folder, typed)
     config = converter.convert(tables)
-    problems = list(contradictions(config)) if config else converter.problems
+    problems = converter.problems
+    if config:
+        config, bad_keys = with_keys(config)
+        problems = [*contradictions(config), *bad_keys]
     if config and not problems:
-        return _with_informed_inputs(_with_canonical_patterns(config))
-    raise ConfigError(_report(problems, name, key_lines(text), typed))
+        config = _with_canonical_patterns(config)
+        return replace(config, inputs=informed(config, config.inputs))
+    raise ConfigError(without_keys(_report(problems, name, key_lines(text), typed)))
 
 
 def _with_canonical_patterns(config: Config) -> Config:
@@ -50,12 +56,18 @@ def _with_canonical_patterns(config: Config) -> Config:
     )
 
 
-def _with_informed_inputs(config: Config) -> Config:
+def known_ids(config: Config) -> set[str]:
+    """Every id and pattern that it mentions."""
     spellings = [*config.targets, *config.sensors, *config.tracking.include, *config.tracking.exclude]
     spellings += [alias for table in config.targets.values() for alias in table.aliases]
     spellings += [alias for table in config.sensors.values() for alias in table.aliases]
-    ids = set(map(canonical_id, spellings))
-    return replace(config, inputs=tuple(source.knowing(ids) for source in config.inputs))
+    return set(map(canonical_id, spellings))
+
+
+def informed(config: Config, inputs: Iterable[Input]) -> tuple[Input, ...]:
+    """The inputs, with decoders that name each tag as the configuration does."""
+    ids, keys = known_ids(config), identity_keys(config)
+    return tuple(source.knowing(ids, keys) for source in inputs)
 
 
 def _plain(value: Any) -> Any:

@@ -132,7 +132,7 @@ def _turn(a: Point, b: Point, c: Point) -> float:
 
 def _target(name: str, target: Target) -> Iterator[Problem]:
     if is_pattern(name):
-        for field in ("name", "aliases", "position"):
+        for field in ("name", "aliases", "position", "irk", "irk_file"):
             if getattr(target, field):
                 yield Problem(
                     ("targets", name, field),

@@ -44,12 +44,19 @@ def read_secret(table: Section, key: str) -> str | None:
 
 def _read(path: Path, key: str) -> str:
     try:
+        return read_secret_file(path)
+    except SecretError as error:
+        raise SecretError(f"{key}: {error}") from None
+
+
+def read_secret_file(path: Path) -> str:
+    try:
         data = path.read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
-        raise SecretError(f"{key}: cannot read {path}: {error.strerror}") from None
+        raise SecretError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise SecretError(f"{key}: {path} is not text; save it as UTF-8") from None
+        raise SecretError(f"{path} is not text; save it as UTF-8") from None
     if not (text := text.strip("\r\n")):
-        raise SecretError(f"{key}: {path} is empty")
+        raise SecretError(f"{path} is empty")
     return text

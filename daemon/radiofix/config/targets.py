@@ -1,5 +1,6 @@
 """Keys that say which targets are tracked, and what is known of them."""
 
+from pathlib import Path
 from typing import Literal
 
 from radiofix.config.section import Position, Positive, Section
@@ -29,3 +30,11 @@ class Target(Section, frozen=True):
     """Declares a tag that stays at this place: a known point for calibration."""
     floor: str | None = None
     """Of `position`."""
+    irk: str | None = None
+    """The secret identity resolving key of a phone or watch whose Bluetooth address rotates."""
+    irk_file: Path | None = None
+    """A file that holds it."""
+
+    def __repr__(self) -> str:
+        shown = (f"{key}={getattr(self, key)!r}" for key in self.__struct_fields__ if key != "irk")
+        return f"Target({', '.join(shown)})"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from radiofix.config import Config
 from radiofix.config.inputs import Input
+from radiofix.config.load import informed
 from radiofix.service import topics
 from radiofix.service.drops import Drops
 from radiofix.service.endpoints import endpoint
@@ -14,7 +15,6 @@ from radiofix.service.health import Connection, Health
 from radiofix.service.intake import Intake
 from radiofix.service.publisher import Publisher
 from radiofix.service.routing import Route, Router
-from radiofix_drivers.formats import FORMATS
 from radiofix_drivers.reading import Refusal
 from radiofix_drivers.transports.http import poll
 from radiofix_drivers.transports.mqtt import Endpoint, Link
@@ -53,7 +53,7 @@ def make_plan(config: Config, home: Endpoint) -> Plan:
             broker = own if at_home else brokers.setdefault(_identity(place), BrokerPlan(str(place), place))
             broker.routes.append((source.subscription, source.message_decoder()))
     # An input may claim a topic below the native one, but a wide filter may not swallow it.
-    native = f"{readings}/#", FORMATS["native"].messages()
+    native = f"{readings}/#", informed(config, [Input(topic="#")])[0].message_decoder()
     own.routes.sort(key=lambda route: not route[0].startswith(readings))
     own.routes.insert(sum(topic.startswith(readings) for topic, _ in own.routes), native)
     devices = list(dict.fromkeys(source for source in config.inputs if source.transport != "mqtt"))

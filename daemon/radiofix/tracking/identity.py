@@ -6,8 +6,10 @@ import re
 import msgspec
 
 from radiofix.config import Config
+from radiofix.config.identity_keys import espresense_id, identity_keys
 from radiofix.config.rules import is_pattern
 from radiofix.config.targets import Target
+from radiofix_drivers.identity_keys import Keyring
 from radiofix_drivers.ids import canonical_id
 
 NODE = "node:"
@@ -54,6 +56,10 @@ class Identities:
         self._aliases = {
             canonical_id(alias): key for key, table in self._tables.items() for alias in table.aliases
         }
+        keys = identity_keys(config)
+        self._key_ids = {espresense_id(key.secret): key.target for key in keys}
+        self._aliases |= self._key_ids
+        self._keyring = Keyring(keys)
         self._patterns = [(_Pattern(key), table) for key, table in config.targets.items() if is_pattern(key)]
         self._include = [_Pattern(text) for text in config.tracking.include]
         self._exclude = [_Pattern(text) for text in config.tracking.exclude]
@@ -72,9 +78,17 @@ class Identities:
         # People number their sensors from 1, and their tags too.
         if sensor is not None and not (target.isdecimal() and len(target) < 6):
             return NODE + self._names[sensor]
+        if owner := self._keyring.owner(target):
+            return owner
         if target.startswith(NODE) or any(pattern.matches(target) for pattern in self._exclude):
             return None
         return target if any(pattern.matches(target) for pattern in self._include) else None
+
+    def unmasked(self, spelling: str) -> str:
+        """The target in place of an id that only its key explains, so that no later reader needs the key."""
+        given = canonical_id(spelling)
+        owner = self._key_ids.get(given) or self._keyring.owner(given)
+        return owner if owner and owner == self.target(given) else spelling
 
     def is_named(self, target: str) -> bool:
         return target in self._tables

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from radiofix_drivers.identity_keys import IdentityKey
 from radiofix_drivers.reading import Decoded, Refusal
 
 Transport = Literal["mqtt", "serial", "http"]
@@ -28,6 +29,8 @@ class Options:
     delimiter: str = ","
     known: frozenset[str] = frozenset()
     """Ids and patterns that the configuration has, as far as `Format.known` picks them."""
+    keys: frozenset[IdentityKey] = frozenset()
+    """For a device that gives an address beside another name. The tracker resolves a bare address itself."""
 
 
 _NO_OPTIONS = Options()

@@ -7,7 +7,10 @@ from fnmatch import fnmatchcase
 from uuid import UUID
 
 from radiofix_drivers.formats import extras
-from radiofix_drivers.ids import canonical_id
+from radiofix_drivers.formats.base import Options, StreamDecoder
+from radiofix_drivers.identity_keys import Keyring
+from radiofix_drivers.ids import canonical_id, is_beacon
+from radiofix_drivers.reading import Decoded, Reading
 
 _ADDRESS_OR_BEACON = re.compile(r"[*:-]*[0-9a-f?][0-9a-f*?:-]*|(?:ibeacon|eddy):[^*?]+", re.IGNORECASE)
 _IBEACON_START = b"\x4c\x00\x02\x15"
@@ -61,23 +64,44 @@ def _structures(packet: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 class Beacons:
-    """Names a tag by its identity, unless the configuration knows it by its address."""
+    """Names a tag by its identity, unless the configuration knows it by its address or its key."""
 
-    def __init__(self, known: frozenset[str]) -> None:
-        self._known = known
+    def __init__(self, options: Options) -> None:
+        self._known = known = options.known
+        self.keyring = Keyring(options.keys)
         self._patterns = [re.sub("[:-]", "", text).lower() for text in known if "*" in text or "?" in text]
-        self._identities: OrderedDict[str, str] = OrderedDict()
+        self._identities = Memory()
 
     def name(self, address: str, advertised: str | None) -> str:
-        identity = self._identity(address, advertised)
+        identity = self._identities.identity(address, advertised)
         if identity is None or address in self._known:
             return address
+        if owner := self.keyring.owner(address):
+            return owner
         if identity not in self._known and any(fnmatchcase(address, each) for each in self._patterns):
             return address
         return identity
 
-    def _identity(self, address: str, advertised: str | None) -> str | None:
-        """Beacons take turns with several kinds of packet, of which not all say who they are."""
+    def choose(self, decoded: Decoded) -> Decoded:
+        """Leave one name to each native reading that has a beacon's identity and its address."""
+        for item in decoded:
+            if isinstance(item, Reading) and item.address is not None:
+                if item.address and item.target and is_beacon(item.target):
+                    item.target = self.name(canonical_id(item.address), canonical_id(item.target))
+                item.address = None
+        return decoded
+
+    def choosing(self, decode: StreamDecoder) -> StreamDecoder:
+        return lambda data: self.choose(decode(data))
+
+
+class Memory:
+    """Beacons take turns with several kinds of packet, of which not all say who they are."""
+
+    def __init__(self) -> None:
+        self._identities: OrderedDict[str, str] = OrderedDict()
+
+    def identity(self, address: str, advertised: str | None) -> str | None:
         identity = self._identities.pop(address, None)
         # One that is both kinds of beacon counts as an iBeacon, as it does for ESPresense.
         if advertised and not (identity and identity.startswith("iBeacon") and advertised.startswith("eddy")):

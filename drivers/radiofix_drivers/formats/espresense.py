@@ -7,6 +7,7 @@ import msgspec
 from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Format, Options, not_in_topic
 from radiofix_drivers.formats.json_text import decode_json
+from radiofix_drivers.identity_keys import Keyring
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading
 
@@ -15,12 +16,13 @@ V4_WINDOW = 15.0
 
 class _Report(msgspec.Struct, rename={"rx_adjustment": "rxAdj"}):
     id: object = None
+    mac: object = None
     rssi: float | None = None
     rx_adjustment: object = None
     """Only v4 has it, and has already applied it. It evens out unlike boards, so it stays applied."""
 
 
-def decode(options: Options, topic: str, payload: bytes) -> Decoded:
+def decode(options: Options, keyring: Keyring, topic: str, payload: bytes) -> Decoded:
     *_, root, device, room = f"//{topic}".split("/")
     if topic and root != "devices":
         return []  # status, telemetry, settings, query results, and v3's copy of each reading
@@ -32,14 +34,16 @@ def decode(options: Options, topic: str, payload: bytes) -> Decoded:
         if not sensor:
             return [not_in_topic("receiver", "espresense/devices/<id>/<room>")]
         window = None if report.rx_adjustment is None else V4_WINDOW
-        return [Reading(sensor, canonical_id(target), report.rssi, window=window)]
+        # A node that lacks the key names a phone by its kind of packet, and one that has it by any alias.
+        owner = keyring.owner(canonical_id(extras.text(report.mac) or "")) if options.keys else None
+        return [Reading(sensor, owner or canonical_id(target), report.rssi, window=window)]
 
     return decode_json(payload, _Report, convert)
 
 
 FORMAT = Format(
     transports=("mqtt",),
-    new_message_decoder=lambda options: partial(decode, options),
+    new_message_decoder=lambda options: partial(decode, options, Keyring(options.keys)),
     topic="espresense/devices/+/+",
-    options=("sensor",),
+    options=("sensor", "keys"),
 )

@@ -9,8 +9,8 @@ from itertools import islice
 import msgspec
 
 from radiofix_drivers.fields import make_reading, parse_fields, tidied
-from radiofix_drivers.formats import native_msgpack
-from radiofix_drivers.formats.base import Format, MessageDecoder, Options
+from radiofix_drivers.formats import beacons, native_msgpack
+from radiofix_drivers.formats.base import Format, MessageDecoder, Options, StreamDecoder
 from radiofix_drivers.formats.framing import Lines, noise_in
 from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY, elements, repaired, too_deep
 from radiofix_drivers.limits import MAX_ELEMENTS
@@ -71,14 +71,20 @@ def _despite_broken_values(text: bytes, sensor: str | None) -> Decoded:
 
 
 def _new_message_decoder(options: Options) -> MessageDecoder:
-    sensor = options.sensor
+    sensor, names = options.sensor, beacons.Beacons(options)
 
     def decode(_topic: str, payload: bytes) -> Decoded:
         if payload[0] in native_msgpack.FIRST_BYTES:
-            return native_msgpack.decode_message(payload, sensor)
-        return decode_text(payload, sensor)
+            decoded = native_msgpack.decode_message(payload, sensor)
+        else:
+            decoded = decode_text(payload, sensor)
+        return names.choose(decoded) if b"address" in payload else decoded
 
     return decode
+
+
+def _new_stream_decoder(options: Options) -> StreamDecoder:
+    return beacons.Beacons(options).choosing(Lines(partial(decode_line, sensor=options.sensor)))
 
 
 def decode_line(line: bytes, sensor: str | None) -> Decoded:
@@ -98,6 +104,7 @@ def decode_line(line: bytes, sensor: str | None) -> Decoded:
 FORMAT = Format(
     transports=("mqtt", "serial", "http"),
     new_message_decoder=_new_message_decoder,
-    new_stream_decoder=lambda options: Lines(partial(decode_line, sensor=options.sensor)),
-    options=("sensor",),
+    new_stream_decoder=_new_stream_decoder,
+    options=("sensor", "keys"),
+    known=beacons.known,
 )

@@ -77,7 +77,7 @@ class _Echoes:
 class _Decoder:
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._beacons, self._echoes = beacons.Beacons(options.known), _Echoes()
+        self._beacons, self._echoes = beacons.Beacons(options), _Echoes()
 
     def __call__(self, topic: str, payload: bytes) -> Decoded:
         levels = topic.split("/")
@@ -101,13 +101,14 @@ class _Decoder:
 
     def _address(self, heard: _Advertisement, given: str) -> str:
         mac = canonical_id(extras.text(heard.mac) or "")
-        return mac if given == heard.uuid and mac in self._options.known else given
+        is_known = mac in self._options.known or self._beacons.keyring.owner(mac)
+        return mac if given == heard.uuid and is_known else given
 
 
 FORMAT = Format(
     transports=("mqtt",),
     new_message_decoder=_Decoder,
     topic="home/+/BTtoMQTT/#",
-    options=("sensor",),
+    options=("sensor", "keys"),
     known=beacons.known,
 )

@@ -18,7 +18,7 @@ class _Advertisement(msgspec.Struct):
 
 
 def _new_decoder(options: Options) -> MessageDecoder:
-    names = beacons.Beacons(options.known)
+    names = beacons.Beacons(options)
 
     def decode(topic: str, payload: bytes) -> Decoded:
         *_, gateway, tag = f"/{topic}".split("/")
@@ -45,6 +45,6 @@ FORMAT = Format(
     transports=("mqtt",),
     new_message_decoder=_new_decoder,
     topic="ruuvi/+/+",
-    options=("sensor",),
+    options=("sensor", "keys"),
     known=beacons.known,
 )

@@ -33,7 +33,7 @@ __all__ = ["RecordingError", "TruthPoint", "read_recording", "read_truth", "writ
 _BLOCK = 10_000  # readings sorted at a time
 _JSON_SEARCH_LINES = 10
 _TRUTH_FIELDS = ("time", "target", "x", "y")
-_CSV_COLUMNS = ("time", *(name for name in Reading.__struct_fields__ if name != "time"))
+_CSV_COLUMNS = ("time", *(name for name in Reading.__struct_fields__ if name not in ("time", "address")))
 
 
 class TruthPoint(NamedTuple):
