@@ -22,6 +22,10 @@ def is_address(text: str) -> bool:
     return _ADDRESS.fullmatch(text) is not None
 
 
+def is_adapter_name(text: str) -> bool:
+    return re.fullmatch("hci[0-9]{1,3}", text) is not None
+
+
 def canonical_id(text: str) -> str:
     """Write a MAC or EUI-64 in lower case without separators, and a beacon as ESPresense does.
 

@@ -98,6 +98,11 @@ def warnings(
         yield from _unreadable(("inputs", index), source)
         if source.serial and "://" not in source.serial and not os.access(source.serial, os.F_OK):
             yield f"inputs[{index}].serial: {source.serial} is not there now; the daemon would wait for it"
+        if source.bluetooth:
+            from radiofix_drivers.transports.bluetooth import NO_BLEAK, has_bleak  # asyncio is slow to load
+
+            if not has_bleak():
+                yield f"inputs[{index}].bluetooth: {NO_BLEAK}"
 
 
 def _unreadable(key: Key, table: Section) -> Iterator[str]:

@@ -12,6 +12,7 @@ from radiofix.cli.calibrate import calibrate
 from radiofix.cli.check import check
 from radiofix.cli.decode import decode
 from radiofix.cli.demo import demo
+from radiofix.cli.forward import forward
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
 from radiofix.cli.record import record
@@ -39,6 +40,7 @@ app.command()(calibrate)
 app.command()(tune)
 app.command()(import_espresense)
 app.command()(decode)
+app.command()(forward)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,6 +1,6 @@
 """Keys of one `[[inputs]]` table."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Annotated
 from urllib.parse import SplitResult, urlsplit
@@ -9,8 +9,10 @@ from msgspec import Meta, structs
 
 from radiofix.config.service import Broker
 from radiofix_drivers.formats import Format, MessageDecoder, Options, StreamDecoder, Transport, find_format
+from radiofix_drivers.formats.beacons import Beacons
 from radiofix_drivers.identity_keys import IdentityKey
-from radiofix_drivers.reading import MAX_ID_LENGTH
+from radiofix_drivers.ids import is_adapter_name
+from radiofix_drivers.reading import MAX_ID_LENGTH, Decoded
 
 Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
 
@@ -20,11 +22,13 @@ _TRANSPORT_KEYS: dict[Transport, tuple[str, ...]] = {
     "mqtt": ("topic", "url", *_BROKER_KEYS),
     "serial": ("serial", "baud"),
     "http": ("url", "interval"),
+    "bluetooth": ("bluetooth",),
 }
 _HOW_TO_CHOOSE: dict[Transport, str] = {
     "mqtt": 'topic = "..."',
     "serial": 'serial = "/dev/ttyUSB0"',
     "http": 'url = "http://..."',
+    "bluetooth": 'bluetooth = "hci0"',
 }
 
 
@@ -49,6 +53,8 @@ class Input(Broker, frozen=True):
     """For `lines`: the field of a reading that each column holds, or "_" to skip it."""
     delimiter: Annotated[str, Meta(min_length=1)] | None = None
     """For `lines`: what separates the columns; a comma unless set. A space means any white space."""
+    bluetooth: str | None = None
+    """An adapter of this machine, such as `hci0`."""
 
     def __post_init__(self) -> None:
         kind, transport = self._format, self.transport
@@ -61,7 +67,12 @@ class Input(Broker, frozen=True):
                 raise ValueError(
                     f"{key} has no meaning for format {self.format!r} over {transport.upper()}: remove it"
                 )
-        {"mqtt": self._check_mqtt, "serial": self._check_serial, "http": self._check_http}[transport]()
+        {
+            "mqtt": self._check_mqtt,
+            "serial": self._check_serial,
+            "http": self._check_http,
+            "bluetooth": self._check_bluetooth,
+        }[transport]()
         kind.check(self._options)
 
     def _check_mqtt(self) -> None:
@@ -90,6 +101,12 @@ class Input(Broker, frozen=True):
         if not _split_url(self.url or "", "http", "https"):
             raise ValueError('url must look like "http://host:8081/page"')
 
+    def _check_bluetooth(self) -> None:
+        if not is_adapter_name(self.bluetooth or ""):
+            raise ValueError('bluetooth must name an adapter of /sys/class/bluetooth, such as "hci0"')
+        if self.sensor is None:
+            raise ValueError("sensor is missing: name the [sensors] table that says where the adapter is")
+
     @property
     def _format(self) -> Format:
         return find_format(self.format)
@@ -102,6 +119,8 @@ class Input(Broker, frozen=True):
     def transport(self) -> Transport:
         if self.serial is not None:
             return "serial"
+        if self.bluetooth is not None:
+            return "bluetooth"
         return "http" if (self.url or "").lower().startswith("http") else "mqtt"
 
     @property
@@ -119,8 +138,8 @@ class Input(Broker, frozen=True):
     @property
     def label(self) -> str:
         """Names the input in logs and metrics, without the parts of its URL that may be secret."""
-        if self.serial is not None:
-            return self.serial
+        if device := self.serial or self.bluetooth:
+            return device
         if self.url is None:
             return self.subscription
         url = urlsplit(self.url)
@@ -132,6 +151,10 @@ class Input(Broker, frozen=True):
 
     def stream_decoder(self) -> StreamDecoder:
         return self._format.stream(self._options)
+
+    def beacon_namer(self) -> Callable[[Decoded], Decoded]:
+        """For an adapter, which gives readings that need no decoding."""
+        return Beacons(self._options).choose
 
     def knowing(self, ids: Collection[str], keys: frozenset[IdentityKey]) -> "Input":
         """The same input, whose decoders prefer these ids, patterns and keys to a tag's other names."""

@@ -183,7 +183,7 @@ def _ids(group: str, tables: Mapping[str, Sensor | Target]) -> Iterator[Problem]
 
 def _inputs(config: Config) -> Iterator[Problem]:
     names = [text for name, sensor in config.sensors.items() for text in (name, *sensor.aliases)]
-    ports: dict[str, int] = {}
+    devices: dict[str, int] = {}
     for index, source in enumerate(config.inputs):
         if (
             names
@@ -194,7 +194,8 @@ def _inputs(config: Config) -> Iterator[Problem]:
                 ("inputs", index, "sensor"),
                 f"there is no sensor {quoted(source.sensor)}; {suggestion(source.sensor, names)}",
             )
-        if source.serial is not None and (first := ports.setdefault(source.serial, index)) != index:
-            yield Problem(
-                ("inputs", index, "serial"), f"inputs[{first}] reads this port too; keep one of the two"
-            )
+        for key, noun in (("serial", "port"), ("bluetooth", "adapter")):
+            if (device := getattr(source, key)) and (first := devices.setdefault(device, index)) != index:
+                yield Problem(
+                    ("inputs", index, key), f"inputs[{first}] reads this {noun} too; keep one of the two"
+                )

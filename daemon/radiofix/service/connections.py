@@ -16,6 +16,7 @@ from radiofix.service.intake import Intake
 from radiofix.service.publisher import Publisher
 from radiofix.service.routing import Route, Router
 from radiofix_drivers.reading import Refusal
+from radiofix_drivers.transports.bluetooth import scan
 from radiofix_drivers.transports.http import poll
 from radiofix_drivers.transports.mqtt import Endpoint, Link
 from radiofix_drivers.transports.serial import read_serial
@@ -134,6 +135,9 @@ class Connections:
         deliver = self._intake.deliver
         if source.serial is not None:
             await read_serial(source.serial, source.baud_rate, source.stream_decoder, deliver, report)
+        if source.bluetooth is not None:
+            name = source.beacon_namer()
+            await scan(source.bluetooth, source.sensor or "", lambda heard: deliver(name(heard)), report)
         await poll(source.url or "", source.poll_interval, source.message_decoder(), deliver, report)
 
     def _new_connection(self, name: str) -> Connection:

@@ -7,7 +7,7 @@ from typing import Literal
 from radiofix_drivers.identity_keys import IdentityKey
 from radiofix_drivers.reading import Decoded, Refusal
 
-Transport = Literal["mqtt", "serial", "http"]
+Transport = Literal["mqtt", "serial", "http", "bluetooth"]
 MessageDecoder = Callable[[str, bytes], Decoded]
 """Takes a topic, which is empty over HTTP, and one whole message."""
 StreamDecoder = Callable[[bytes], Decoded]

@@ -102,7 +102,7 @@ def decode_line(line: bytes, sensor: str | None) -> Decoded:
 
 
 FORMAT = Format(
-    transports=("mqtt", "serial", "http"),
+    transports=("mqtt", "serial", "http", "bluetooth"),
     new_message_decoder=_new_message_decoder,
     new_stream_decoder=_new_stream_decoder,
     options=("sensor", "keys"),
