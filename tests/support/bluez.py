@@ -13,7 +13,15 @@ from support.broker import PATIENCE
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 OBJECTS, PROPERTIES = "org.freedesktop.DBus.ObjectManager", "org.freedesktop.DBus.Properties"
 HCI0 = "/org/bluez/hci0"
-_ADAPTER = {ADAPTER: {"Powered": Variant("b", True), "Roles": Variant("as", ["central"])}}
+OWN_ADDRESS = "02:00:00:00:00:B0"
+_ADAPTER = {
+    ADAPTER: {
+        "Address": Variant("s", OWN_ADDRESS),
+        "Name": Variant("s", "stand-in"),
+        "Powered": Variant("b", True),
+        "Roles": Variant("as", ["central"]),
+    }
+}
 _BUS = """<busconfig>
   <listen>unix:dir={folder}</listen>
   <policy context="default">

@@ -9,7 +9,7 @@ from uuid import UUID
 from radiofix_drivers.formats import extras
 from radiofix_drivers.formats.base import Options, StreamDecoder
 from radiofix_drivers.identity_keys import Keyring
-from radiofix_drivers.ids import canonical_id, is_beacon
+from radiofix_drivers.ids import canonical_id, is_address, is_beacon
 from radiofix_drivers.reading import Decoded, Reading
 
 _ADDRESS_OR_BEACON = re.compile(r"[*:-]*[0-9a-f?][0-9a-f*?:-]*|(?:ibeacon|eddy):[^*?]+", re.IGNORECASE)
@@ -86,7 +86,7 @@ class Beacons:
         """Leave one name to each native reading that has a beacon's identity and its address."""
         for item in decoded:
             if isinstance(item, Reading) and item.address is not None:
-                if item.address and item.target and is_beacon(item.target):
+                if item.target and is_beacon(item.target) and is_address(item.address):
                     item.target = self.name(canonical_id(item.address), canonical_id(item.target))
                 item.address = None
         return decoded
