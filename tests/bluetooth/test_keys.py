@@ -87,8 +87,8 @@ MESSAGES = [
     ("silabs-aoa", lambda address: devices.silabs(RECEIVER, address, 10)),
 ]
 STREAMS = [
-    ({"format": "native"}, lambda address: native(address)[1] + b"\n"),
-    ({"format": "native-msgpack"}, lambda address: native(address, msgpack.packb)[1]),
+    ({"format": "native"}, lambda address: devices.native_line("sw", address, -70)),
+    ({"format": "native-msgpack"}, lambda address: devices.native_packed("sw", address, -70)),
     ({"format": "lines", "sensor": "sw", "columns": ["target", "rssi"]}, lambda at: f"{at},-70\n".encode()),
 ]
 
@@ -107,6 +107,14 @@ def test_so_does_every_stream(source, data):
     config = load_config(room(targets=ANNA, inputs=[source | {"serial": "/dev/x"}]))
     readings = config.inputs[0].stream_decoder()(data(SAMPLE) + data(STRANGER))
     assert [Identities(config).target(reading.target) == "anna" for reading in readings] == [True, False]
+
+
+def test_a_new_key_or_address_does_not_make_a_reload_open_a_serial_port_anew():
+    before, after = (
+        load_config(room(targets=targets, inputs=[{"serial": "/dev/x"}])).inputs
+        for targets in ({}, ANNA | {STRANGER: {}})
+    )
+    assert before == after
 
 
 def test_the_memory_of_addresses_is_bounded_and_forgetting_does_no_harm(monkeypatch):

@@ -158,6 +158,8 @@ class Input(Broker, frozen=True):
 
     def knowing(self, ids: Collection[str], keys: frozenset[IdentityKey]) -> "Input":
         """The same input, whose decoders prefer these ids, patterns and keys to a tag's other names."""
+        if self.format == "native" and self.serial is not None:
+            return self  # its lines name a tag once, and opening a port anew at a reload may reset the board
         known = frozenset(self._format.known(ids) if self._format.known else ())
         keys = keys if "keys" in self._format.options else frozenset()
         return _Informed(**structs.asdict(self), known=known, keys=keys) if known or keys else self

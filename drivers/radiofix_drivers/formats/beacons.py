@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from uuid import UUID
 
 from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Options, StreamDecoder
+from radiofix_drivers.formats.base import Options
 from radiofix_drivers.identity_keys import Keyring
 from radiofix_drivers.ids import canonical_id, is_address, is_beacon
 from radiofix_drivers.reading import Decoded, Reading
@@ -90,9 +90,6 @@ class Beacons:
                     item.target = self.name(canonical_id(item.address), canonical_id(item.target))
                 item.address = None
         return decoded
-
-    def choosing(self, decode: StreamDecoder) -> StreamDecoder:
-        return lambda data: self.choose(decode(data))
 
 
 class Memory:

@@ -10,7 +10,7 @@ import msgspec
 
 from radiofix_drivers.fields import make_reading, parse_fields, tidied
 from radiofix_drivers.formats import beacons, native_msgpack
-from radiofix_drivers.formats.base import Format, MessageDecoder, Options, StreamDecoder
+from radiofix_drivers.formats.base import Format, MessageDecoder, Options
 from radiofix_drivers.formats.framing import Lines, noise_in
 from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY, elements, repaired, too_deep
 from radiofix_drivers.limits import MAX_ELEMENTS
@@ -83,10 +83,6 @@ def _new_message_decoder(options: Options) -> MessageDecoder:
     return decode
 
 
-def _new_stream_decoder(options: Options) -> StreamDecoder:
-    return beacons.Beacons(options).choosing(Lines(partial(decode_line, sensor=options.sensor)))
-
-
 def decode_line(line: bytes, sensor: str | None) -> Decoded:
     """Decode a serial line, on which firmware also prints its banners and its log."""
     line = line.strip()
@@ -104,7 +100,7 @@ def decode_line(line: bytes, sensor: str | None) -> Decoded:
 FORMAT = Format(
     transports=("mqtt", "serial", "http", "bluetooth"),
     new_message_decoder=_new_message_decoder,
-    new_stream_decoder=_new_stream_decoder,
+    new_stream_decoder=lambda options: Lines(partial(decode_line, sensor=options.sensor)),
     options=("sensor", "keys"),
     known=beacons.known,
 )

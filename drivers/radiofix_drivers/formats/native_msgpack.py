@@ -7,7 +7,6 @@ import msgpack
 import msgspec
 
 from radiofix_drivers.fields import make_reading, parse_fields, tidied
-from radiofix_drivers.formats import beacons
 from radiofix_drivers.formats.base import Format
 from radiofix_drivers.formats.framing import Frame, Frames, Framing
 from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY
@@ -105,7 +104,6 @@ def _new_stream(sensor: str | None) -> Frames:
 
 FORMAT = Format(
     transports=("serial",),
-    new_stream_decoder=lambda options: beacons.Beacons(options).choosing(_new_stream(options.sensor)),
-    options=("sensor", "keys"),
-    known=beacons.known,
+    new_stream_decoder=lambda options: _new_stream(options.sensor),
+    options=("sensor",),
 )
