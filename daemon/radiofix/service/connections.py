@@ -8,6 +8,7 @@ from functools import partial
 
 from radiofix.config import Config
 from radiofix.config.inputs import Input
+from radiofix.config.load import informed
 from radiofix.service import topics
 from radiofix.service.drops import Drops
 from radiofix.service.endpoints import endpoint
@@ -17,8 +18,9 @@ from radiofix.service.input_watch import InputWatch, Tally
 from radiofix.service.intake import Intake
 from radiofix.service.publisher import Publisher
 from radiofix.service.routing import Route, Router
-from radiofix_drivers.formats import FORMATS, MessageDecoder
+from radiofix_drivers.formats import MessageDecoder
 from radiofix_drivers.reading import Decoded, Refusal
+from radiofix_drivers.transports.bluetooth import scan
 from radiofix_drivers.transports.http import poll
 from radiofix_drivers.transports.mqtt import Endpoint, Link
 from radiofix_drivers.transports.serial import read_serial
@@ -59,7 +61,7 @@ def make_plan(config: Config, home: Endpoint) -> Plan:
             broker = own if at_home else brokers.setdefault(_identity(place), BrokerPlan(str(place), place))
             broker.routes.append((source.subscription, source.message_decoder()))
     # An input may claim a topic below the native one, but a wide filter may not swallow it.
-    native = f"{readings}/#", FORMATS["native"].messages()
+    native = f"{readings}/#", informed(config, [Input(topic="#")])[0].message_decoder()
     own.routes.sort(key=lambda route: not route[0].startswith(readings))
     own.routes.insert(sum(topic.startswith(readings) for topic, _ in own.routes), native)
     devices = list(dict.fromkeys(source for source in config.inputs if source.transport != "mqtt"))
@@ -169,6 +171,9 @@ class Connections:
 
         if source.serial is not None:
             await read_serial(source.serial, source.baud_rate, source.stream_decoder, deliver, report)
+        if source.bluetooth is not None:
+            name = source.beacon_namer()
+            await scan(source.bluetooth, source.sensor or "", lambda heard: deliver(name(heard)), report)
         await poll(source.url or "", source.poll_interval, source.message_decoder(), deliver, report)
 
     def _new_connection(self, name: str) -> Connection:
