@@ -1,5 +1,6 @@
 """Cut the readings of a few targets at a time into legs, and put those in the store."""
 
+import math
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
@@ -34,6 +35,7 @@ class Collector:
         self.store = store
         self._open: dict[str, _OpenLeg] = {}
         self._swept = 0.0
+        self._heard = [-math.inf] * len(config.sensors)  # each sensor's last signal strength
         # Short enough that a walker stays at one place, on the scale of this site.
         self._snapshot_seconds = min(max(self._layout.spacing / 3, 0.75), 2.0)
 
@@ -44,6 +46,8 @@ class Collector:
         return [index for index, target in enumerate(targets) if target in self._open]
 
     def add(self, target: str, time: float, sensor: int, rssi: float, azimuth: float, window: float) -> None:
+        if not math.isnan(rssi):
+            self._heard[sensor] = time
         leg = self._open.get(target)
         if leg is not None and self._complete(leg, time, sensor):
             leg, full = None, len(self._open) >= MAX_FOLLOWED
@@ -68,6 +72,7 @@ class Collector:
     def flush(self) -> None:
         for target in list(self._open):
             self._close(target)
+        self._heard = [-math.inf] * len(self._heard)
 
     def _complete(self, leg: _OpenLeg, time: float, sensor: int) -> bool:
         long_enough = leg.heard[sensor] >= _LEG and abs(time - leg.start) >= _LEG * self._snapshot_seconds
@@ -77,11 +82,13 @@ class Collector:
         leg = self._open.pop(target)
         rows = np.frombuffer(leg.values, ROW)
         rows = rows[np.argsort(rows["time"], kind="stable")]
+        live = self._layout.all_round & (np.abs(leg.end - np.array(self._heard)) < _PATIENCE)
         if target.startswith(NODE) and target[len(NODE) :] in self._config.sensors:
-            rows = rows[rows["sensor"] != self._layout.sensors.index(target[len(NODE) :])]
+            itself = self._layout.sensors.index(target[len(NODE) :])
+            rows, live[itself] = rows[rows["sensor"] != itself], False
         if len(rows) < _LEG:
             return False
-        snapshots = summarise(rows, self._moments(rows), self._layout)
+        snapshots = summarise(rows, self._moments(rows), self._layout, live, apart=False)
         describe_target(snapshots, target, self._config, self._layout, self._identities)
         snapshots = snapshots[locatable(snapshots)][: _LEG + 2]
         # One or two snapshots cannot show whether they differ from others by place or by chance.

@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import msgspec
 
+from radiofix.calibration.adoption import enough
 from radiofix.calibration.collector import Collector
 from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.fitting import enough, fit
+from radiofix.calibration.fitting import fit
 from radiofix.calibration.model import CancelledFitError
 from radiofix.calibration.store import Store
 from radiofix.config import Config

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from radiofix.calibration.model import BEARING_TAIL, RSSI_TAIL, Model, Problem
 from radiofix.calibration.snapshots import Ints, wrap
 from radiofix.calibration.whereabouts import Whereabouts
+from radiofix.site import radio
 from radiofix.site.layout import Floats
 
 _SIDE = 14  # lattice points along each edge of a box
 _BATCH = 48  # snapshots; keeps the arrays in the cache, and the interpreter lock free most of the time
 _NEGLIGIBLE = 0.003  # of the peak of a marginal posterior
-_NEAREST = 0.3  # metres; closer than this, a signal grows no stronger
 
 Singles = NDArray[np.float32]
 
@@ -40,6 +40,7 @@ class Posterior:
     by_rssi_scale: Floats
     by_bearing_scale: Floats
     by_exponent: Floats
+    by_floor_loss: Floats
     by_power: Floats
     rssi_error: Floats  # of each link, at `draw`
     bearing_error: Floats
@@ -58,6 +59,7 @@ def integrate(problem: Problem, model: Model, where: Whereabouts, rows: Ints | N
         np.zeros((count, links)),
         np.zeros((count, links)),
         np.zeros((count, links)),
+        np.zeros(count),
         np.zeros(count),
         np.zeros(count),
         np.full((count, links), np.nan),
@@ -112,17 +114,22 @@ def _integrate_batch(
 class _Student:
     """Student's t likelihood of errors shaped (snapshots, links, lattice)."""
 
-    def __init__(self, error: Singles, precision: Singles, tail: float) -> None:
+    def __init__(self, error: Singles, precision: Singles, tail: float, exact: Singles | None = None) -> None:
+        """Where `exact` is 0 the reading is an upper limit, and only a negative error counts."""
         self.error = error
         self._heard = precision > 0
+        self._measured = self._heard if exact is None else self._heard * exact
         scaled = error * (precision / tail)[:, :, None]
+        if exact is not None:
+            scaled *= np.where(error > 0, exact[:, :, None], 1)
         excess = 1 + scaled * error
         self.pull = (tail + 1) * scaled / excess  # the derivative by the expected value
-        norm = np.log(np.where(self._heard, precision, 1)).sum(axis=1, keepdims=True) / 2
+        norm = (self._measured * np.log(np.where(self._heard, precision, 1))).sum(axis=1, keepdims=True) / 2
         self.log_likelihood = norm - (tail + 1) / 2 * np.log(excess).sum(axis=1)
 
     def by_scale(self, weight: Singles) -> Floats:
-        return np.asarray(_expect(self.pull * self.error, weight) - self._heard)
+        """An upper limit is met more easily the larger the scale, and so may not speak for one."""
+        return np.asarray(self._measured * (_expect(self.pull * self.error, weight) - 1))
 
     def at(self, drawn: Ints) -> Floats:
         return np.where(self._heard, self.error[np.arange(len(drawn)), :, drawn], np.nan)
@@ -134,35 +141,43 @@ class _Strengths:
     ) -> None:
         sensor, layout = problem.sensor[rows], problem.layout
         rise = (layout.elevations[floor] + problem.height[rows])[:, None] - layout.position[sensor, 2]
-        square = dx**2 + (dy**2 + np.maximum(rise**2, _NEAREST**2).astype(np.float32)[:, :, None, None])
-        self._spreading = np.log(square).reshape(*sensor.shape, -1) * np.float32(5 / math.log(10))
+        square = dx**2 + (dy**2 + (rise**2).astype(np.float32)[:, :, None, None])
+        self._spreading = radio.spreading(square).reshape(*sensor.shape, -1)
         level = problem.rssi[rows] - model.gain[sensor] - model.power[problem.target[rows], None]
-        level += problem.floor_loss * np.abs(floor[:, None] - layout.floor[sensor])
+        self._between = np.abs(floor[:, None] - layout.floor[sensor])
+        level += model.floor_loss * self._between
         error = level.astype(np.float32)[:, :, None] + np.float32(model.exponent) * self._spreading
         if problem.maps.exist:
             error -= problem.maps.on_lattices(sensor, floor, axes)
 
         precision, self._share = problem.rssi_precision(model, rows)
         self._stiffness = (problem.power_sd[rows, None] ** -2).astype(np.float32)
-        total = precision.sum(axis=1, keepdims=True) + self._stiffness
-        self._leverage = precision / total
-        # How far the power is from its target's usual one: least squares, then one robust step.
-        surplus = (self._leverage[:, None] @ error)[:, 0]
-        trust = (RSSI_TAIL + 1) / (
-            RSSI_TAIL / (precision[:, :, None] + 1e-12) + (error - surplus[:, None]) ** 2
-        )
-        self._surplus = (trust * error).sum(axis=1) / (trust.sum(axis=1) + self._stiffness)
+        exact = problem.exact[rows]
+        measured = precision * exact
+        total = measured.sum(axis=1, keepdims=True) + self._stiffness
+        self._leverage = measured / total
+        # How far the power is from its target's usual one: least squares, then robust steps.
+        self._surplus = (self._leverage[:, None] @ error)[:, 0]
+        for _ in range(1 if exact.all() else 2):
+            miss = error - self._surplus[:, None]
+            trust = precision[:, :, None] * np.where(miss > 0, exact[:, :, None], 1)
+            trust *= (RSSI_TAIL + 1) / (RSSI_TAIL + trust * miss * miss)
+            self._surplus = (trust * error).sum(axis=1) / (trust.sum(axis=1) + self._stiffness)
         self._usual = model.power[problem.target[rows]]
-        self._student = _Student(error - self._surplus[:, None], precision, RSSI_TAIL)
+        self._student = student = _Student(error - self._surplus[:, None], precision, RSSI_TAIL, exact)
+        # What a further step would take up. Left in, it would pass for a pull on the exponent.
+        unsettled = student.pull.sum(axis=1) - self._stiffness * self._surplus
+        self._pull = student.pull - trust * (unsettled / (trust.sum(axis=1) + self._stiffness))[:, None]
         self.log_likelihood = self._student.log_likelihood - 0.5 * (
             self._stiffness * self._surplus**2 + np.log(total / self._stiffness)
         )
 
     def report(self, weight: Singles, drawn: Ints, rows: Ints, out: Posterior) -> None:
         student = self._student
-        out.by_gain[rows] = _expect(student.pull, weight)
-        out.by_exponent[rows] = -_expect(student.pull * self._spreading, weight).sum(axis=1)
+        out.by_gain[rows] = _expect(self._pull, weight)
+        out.by_exponent[rows] = -_expect(self._pull * self._spreading, weight).sum(axis=1)
         out.by_rssi_scale[rows] = (student.by_scale(weight) + self._leverage) * self._share
+        out.by_floor_loss[rows] = -(out.by_gain[rows] * self._between).sum(axis=1)
         out.by_power[rows] = out.by_gain[rows].sum(axis=1)
         out.power[rows] = self._usual + (self._surplus * weight).sum(axis=1)
         out.rssi_error[rows] = student.at(drawn)

@@ -9,8 +9,8 @@ from scipy import stats
 from radiofix.calibration.fitting import Outcome
 from radiofix.calibration.model import MAD_TO_SD
 from radiofix.calibration.snapshots import Ints, wrap
+from radiofix.site.constants import CONSTANTS
 from radiofix.site.layout import Floats
-from radiofix.tracking.model import CONSTANTS
 from radiofix.tracking.stable import STABLE_ALPHA, stable_density
 
 _MIN_RESIDUALS = 100

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from radiofix.calibration.fitting import MIN_PLACES, Trial, settle, wins
+from radiofix.calibration.adoption import wins
+from radiofix.calibration.fitting import MIN_PLACES
 from radiofix.calibration.model import Problem
 from radiofix.calibration.snapshots import wrap
-from radiofix.calibration.solver import MAX_OFFSET, Prior, State, locate
+from radiofix.calibration.solver import MAX_OFFSET, Prior, State, Trial, locate, settle
 from radiofix.site.layout import Floats
 
 _MAX_FAULTS = 3
@@ -111,7 +112,7 @@ def _rssi_costs(problem: Problem, trial: Trial, sensor: int, places: Floats) -> 
     rise = layout.elevations[floor] + problem.height[row] - layout.position[sensor, 2]
     square = ((trial.posterior.position[row] - places[:, None]) ** 2).sum(axis=-1) + rise**2
     level = problem.rssi[row, link] - trial.posterior.power[row]
-    level += problem.floor_loss * np.abs(floor - layout.floor[sensor])
+    level += trial.state.model.floor_loss * np.abs(floor - layout.floor[sensor])
     # The positions are uncertain, so none may count as very near.
     error = level + 5 * trial.state.model.exponent * np.log10(square + (layout.spacing / 10) ** 2)
     gain = error @ weight / weight.sum()

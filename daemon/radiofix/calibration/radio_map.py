@@ -85,7 +85,8 @@ def add_maps(outcome: Outcome) -> Mapped | None:
         return None
 
     before, after, fast = np.array([before, after, fast]) / np.where(count > 0, count, np.nan)
-    noise = np.sqrt(np.maximum(after - fast, 1.0) + problem.fast_rssi_variance + np.mean(fades**2))
+    steady = np.maximum(after - fast, 1.0)
+    noise = np.sqrt(steady + problem.fast_rssi_variance + np.mean(fades**2))
     sensors = dict(outcome.calibration.sensors)
     for index, charts in maps.items():
         name = layout.sensors[index]
@@ -93,10 +94,13 @@ def add_maps(outcome: Outcome) -> Mapped | None:
             sensors[name],
             maps=tuple(charts),
             rssi_noise=round(float(noise[index]), 2),
+            shadowing=round(float(np.sqrt(steady[index])), 2),
             pose=pose_of(layout, index),
         )
-    exponent = round(outcome.chosen.state.model.exponent, 3)
-    calibration = msgspec.structs.replace(outcome.calibration, sensors=sensors, exponent=exponent)
+    model = outcome.chosen.state.model
+    calibration = msgspec.structs.replace(
+        outcome.calibration, sensors=sensors, exponent=round(model.exponent, 3), floor_loss=round(model.floor_loss, 2)
+    )
     return Mapped(calibration, shadowing, np.sqrt(before), np.sqrt(after))
 
 
@@ -105,12 +109,14 @@ def _samples(outcome: Outcome, fades: Floats) -> list[_Samples]:
     surplus = posterior.power - outcome.chosen.state.model.power[problem.target]
     residual = posterior.rssi_error + surplus[:, None] - fades
     floor = np.broadcast_to(problem.snapshots["floor"][:, None], residual.shape)
-    heard = problem.rssi_count > 0
+    # An upper limit tells something only where the path loss predicts more.
+    residual = np.where(residual > 0, residual * problem.exact, residual)
+    heard = problem.weighed_count > 0
     surveys = []
     for sensor, level in np.unique(np.column_stack([problem.sensor[heard], floor[heard]]), axis=0).tolist():
         row, link = np.nonzero(heard & (problem.sensor == sensor) & (floor == level))
-        if len(row) >= MIN_POINTS:
-            variance = problem.fast_rssi_variance[sensor] / problem.rssi_count[row, link]
+        if len(row) >= MIN_POINTS and problem.rssi_count[row, link].any():
+            variance = problem.fast_rssi_variance[sensor] / problem.weighed_count[row, link]
             surveys.append(
                 _Samples(sensor, level, problem.snapshots["known"][row], residual[row, link], variance)
             )

@@ -17,6 +17,7 @@ from radiofix.config.problems import suggestion
 from radiofix.site.fit import Calibration
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import site_layout
+from radiofix.site.radio import outline
 from radiofix.tracking.identity import Identities
 from radiofix_drivers.reading import Reading, Refusal, without_noise
 
@@ -71,7 +72,7 @@ class Calibrator:
             survey = fit(self._config, snapshots, self._walkable)
             maps = add_maps(survey)
             if survey.adopted or maps:
-                calibration = msgspec.structs.replace((maps or survey).calibration, surveyed=True)
+                calibration = msgspec.structs.replace((maps or survey).calibration, surveyed=True, outline=outline(snapshots["known"]))
         if len(snapshots := self._collector.store.snapshots()):
             ordinary = fit(self._config, snapshots, self._walkable, calibration)
             calibration = ordinary.calibration if ordinary.adopted else calibration

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from radiofix.calibration.adoption import MIN_BLOCKS, MIN_SITE_PLACES
 from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.fitting import MIN_BLOCKS, MIN_SITE_PLACES, Outcome
+from radiofix.calibration.fitting import Outcome
 from radiofix.calibration.model import MAD_TO_SD
 from radiofix.calibration.noise import rank_models
 from radiofix.calibration.recordings import Result

@@ -18,13 +18,15 @@ from radiofix.site.layout import Floats
 MAX_GAIN = 20.0
 MAX_OFFSET = 60.0
 EXPONENTS = (1.0, 6.0)
+_FLOOR_LOSSES = (0.0, 40.0)
 _RSSI_SCALES = (0.7, 15.0)
 _BEARING_SCALES = (0.3, 50.0)
 _SCALE_OF_SITE_SD = 0.8  # in logarithms: how much sites differ in noise,
 _SCALE_OF_SENSOR_SD = 0.25  # and how much the sensors of one site do
 _PRIOR_TAIL = 3.0  # so that one odd sensor neither is held back nor loosens the others
+_CENTRING = 0.5
 _POWER_DAMPING = 1 / 10.0**2
-_MAX_STEP = (4.0, 10.0, 0.5, 0.5, 0.4, 10.0)  # in the order of Model's fields
+_MAX_STEP = (4.0, 10.0, 0.5, 0.5, 0.4, 3.0, 10.0)  # in the order of Model's fields
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Prior:
     gain_sd: Floats
     offset_sd: Floats
     exponent_sd: float
+    floor_loss_sd: float
     free: NDArray[np.bool_]  # in the order of `Model.vector`
 
 
@@ -44,6 +47,19 @@ class State:
     where: Whereabouts
     variance: Floats | None = None
     """Of each value in `Model.vector`, after the last step."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A model, and what it makes of the evidence."""
+
+    state: State
+    posterior: Posterior
+
+
+def settle(problem: Problem, prior: Prior, state: State, steps: int) -> Trial:
+    state = climb(problem, prior, state, steps)
+    return Trial(state, integrate(problem, state.model, state.where))
 
 
 def locate(problem: Problem, state: State) -> State:
@@ -108,15 +124,21 @@ def _step(
     problem: Problem, prior: Prior, state: State, posterior: Posterior, weight: Floats
 ) -> tuple[Model, Floats]:
     vector, free = state.model.vector(), np.flatnonzero(prior.free)
-    scores = _scores(problem, posterior, len(vector))[:, free]
-    precision = _prior_precision(prior, state)[np.ix_(free, free)]
+    scores = _scores(problem, posterior, prior.free)
+    precision = _prior_precision(prior, state)
     centre = replace(prior.mean, power=state.model.power).vector()
-    covariance = np.linalg.inv((scores.T * weight) @ scores + precision)
+    # Far from the peak all gradients point one way, which is slope and not curvature.
+    centred = scores - _CENTRING * (weight @ scores) / weight.sum()
+    covariance = np.linalg.inv((centred.T * weight) @ centred + precision)
     step, variance = np.zeros_like(vector), np.zeros_like(vector)
     step[free] = covariance @ (weight @ scores + precision @ (centre - vector)[free])
     variance[free] = covariance.diagonal()
+    # What all gains have in common is unknown, and is taken up by the targets' powers.
+    if gains := int(prior.free[: len(state.model.gain)].sum()):
+        block = covariance[:gains, :gains]
+        variance[free[:gains]] = np.maximum(block.diagonal() - 2 * block.mean(axis=1) + block.mean(), 0)
 
-    sizes = [len(state.model.gain)] * 4 + [1, len(state.model.power)]
+    sizes = [len(state.model.gain)] * 4 + [1, 1, len(state.model.power)]
     step /= max(1.0, float(np.max(np.abs(step) / np.repeat(_MAX_STEP, sizes))))
     limits = (
         (-MAX_GAIN, MAX_GAIN),
@@ -124,37 +146,41 @@ def _step(
         np.log(_RSSI_SCALES),
         np.log(_BEARING_SCALES),
         EXPONENTS,
+        _FLOOR_LOSSES,
         (-np.inf, np.inf),
     )
     low, high = np.repeat(np.array(limits), sizes, axis=0).T
     return state.model.with_vector(np.where(prior.free, (vector + step).clip(low, high), vector)), variance
 
 
-def _scores(problem: Problem, posterior: Posterior, size: int) -> Floats:
-    """The gradient of each snapshot's evidence."""
+def _scores(problem: Problem, posterior: Posterior, free: NDArray[np.bool_]) -> Floats:
+    """The gradient of each snapshot's evidence by the free values."""
     sensors, rows = len(problem.layout.sensors), np.arange(len(problem.sensor))
-    scores = np.zeros((len(rows), size))
+    column = np.where(free, free.cumsum() - 1, free.sum())  # the last takes all that are not free
+    scores = np.zeros((len(rows), free.sum() + 1))
     by_link = posterior.by_gain, posterior.by_offset, posterior.by_rssi_scale, posterior.by_bearing_scale
     for kind, values in enumerate(by_link):
-        scores[rows[:, None], kind * sensors + problem.sensor] = values
-    scores[:, 4 * sensors] = posterior.by_exponent
-    scores[rows, 4 * sensors + 1 + problem.target] = posterior.by_power
-    return scores
+        np.add.at(scores, (rows[:, None], column[kind * sensors + problem.sensor]), values)
+    scores[:, column[4 * sensors]] = posterior.by_exponent
+    scores[:, column[4 * sensors + 1]] = posterior.by_floor_loss
+    scores[rows, column[4 * sensors + 2 + problem.target]] = posterior.by_power
+    return scores[:, :-1]
 
 
 def _prior_precision(prior: Prior, state: State) -> Floats:
+    """Of the free values."""
     model, sensors = state.model, len(state.model.gain)
     gain_sd, offset_sd = prior.gain_sd, prior.offset_sd
     if state.variance is not None:
         doubt, free = model.with_vector(state.variance), prior.free[: 2 * sensors].reshape(2, -1)
         gain_sd = _adapted(gain_sd, model.gain - prior.mean.gain, doubt.gain, free[0])
         offset_sd = _adapted(offset_sd, model.offset - prior.mean.offset, doubt.offset, free[1])
-    sds = np.concatenate([gain_sd, offset_sd, np.ones(2 * sensors), [prior.exponent_sd]])
+    sds = np.concatenate([gain_sd, offset_sd, np.ones(2 * sensors), [prior.exponent_sd, prior.floor_loss_sd]])
     precision = np.diag(
-        np.concatenate([np.maximum(sds, 1e-3) ** -2, np.full(len(model.power), _POWER_DAMPING)])
+        np.concatenate([np.maximum(sds, 1e-3) ** -2, np.full(len(model.power), _POWER_DAMPING)])[prior.free]
     )
     for first in (2 * sensors, 3 * sensors):
-        own = first + np.flatnonzero(prior.free[first : first + sensors])
+        own = prior.free[:first].sum() + np.arange(prior.free[first : first + sensors].sum())
         together = _SCALE_OF_SENSOR_SD**2 * np.eye(len(own)) + _SCALE_OF_SITE_SD**2
         precision[np.ix_(own, own)] = np.linalg.inv(together)
     return precision

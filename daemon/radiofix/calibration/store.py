@@ -80,6 +80,11 @@ class Store:
         snapshots["target"] = np.repeat([numbers.setdefault(leg.target, len(numbers)) for leg in legs], sizes)
         snapshots["weight"] = np.repeat(np.minimum(weight / sizes, 1), sizes)
         snapshots["block"] = np.repeat(block, sizes)
+        # A sensor that has not spoken since may have been dead.
+        time, last = np.repeat([leg.time for leg in legs], sizes), np.full(self._sensors, -np.inf)
+        row, link = np.nonzero(snapshots["rssi_count"])
+        np.maximum.at(last, snapshots["sensor"][row, link], time[row])
+        snapshots["silent"] &= last[snapshots["sensor"]] >= time[:, None]
         return snapshots
 
     def _vacancy(self) -> int:

@@ -1,5 +1,6 @@
 """Evidence from readings that say where their transmitter was: still points, or a path."""
 
+import math
 from array import array
 
 import numpy as np
@@ -16,6 +17,7 @@ MAX_POINTS = 1500
 MAX_TARGETS = 100
 _POINT = 1 / 8  # spacings; readings within a square this wide count as one point
 _BLOCK = 0.4  # spacings
+_LEAST_SCALE = 3.0  # metres
 _SURVEY_ROW = np.dtype([*ROW.descr, *((name, "f8") for name in ("target", "floor", "x", "y"))])
 
 
@@ -47,7 +49,10 @@ class Survey:
         rows, layout = np.frombuffer(self._values, _SURVEY_ROW), self._layout
         if not len(rows):
             return np.zeros(0, SNAPSHOT)
-        width = _POINT * layout.spacing
+        # Sensors may be kilometres apart, and the survey keep to the yard where the tags are.
+        extent = math.hypot(np.ptp(rows["x"]), np.ptp(rows["y"]))
+        scale = min(layout.spacing, max(extent / 2, _LEAST_SCALE))
+        width = _POINT * scale
         while True:
             keys = [
                 rows["target"],
@@ -62,7 +67,9 @@ class Survey:
                 break
             width *= 1.3
 
-        snapshots = summarise(rows, point, layout)
+        reporting = rows["sensor"][np.isfinite(rows["rssi"])]
+        live = layout.all_round & np.isin(np.arange(len(layout.sensors)), reporting)
+        snapshots = summarise(rows, point, layout, live, apart=True)
         target, identities = rows["target"][first].astype(int), Identities(self._config)
         for name, number in self._targets.items():
             own = snapshots[target == number]
@@ -77,7 +84,7 @@ class Survey:
         if len(snapshots):
             snapshots["target"] = np.unique(target[usable], return_inverse=True)[1]
             known, floor = snapshots["known"], snapshots["floor"]
-            distance = np.linalg.norm(known[:, None] - known, axis=-1) / (_BLOCK * layout.spacing)
+            distance = np.linalg.norm(known[:, None] - known, axis=-1) / (_BLOCK * scale)
             distance[floor[:, None] != floor] = np.inf
             snapshots["weight"], snapshots["block"] = weigh(distance, np.ones(len(snapshots)))
         return snapshots

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from radiofix.calibration.model import Problem
 from radiofix.calibration.snapshots import MAX_LINKS, Ints
-from radiofix.site.layout import Floats
+from radiofix.site import radio
+from radiofix.site.layout import Floats, Layout
 
 _CELLS_PER_SPACING = 4
 _MAX_CELLS = 96  # along a side of the occupancy grid
@@ -19,6 +20,7 @@ _EVEN_SHARE = 0.1  # of the occupancy is spread evenly
 _EVEN_PLACES = 0.5  # and so many imaginary places for each sensor, which matter while evidence is thin
 _MASK_CELLS = 48
 _OFF_LIMITS = 0.05
+_OUTSKIRTS, _BEARING_OUTSKIRTS = 3.0, 6.0  # spacings beyond the sensors, where a target is looked for
 _REACH = 1.5  # spacings beyond the sensors of a snapshot, on a site that has many more
 
 
@@ -72,9 +74,12 @@ class Whereabouts:
 def anywhere(problem: Problem, walkable: NDArray[np.bool_] | None) -> Whereabouts:
     """Wide boxes, on the floor of the strongest sensor, and even occupancy."""
     layout, config = problem.layout, problem.config
-    site = np.array([layout.low, layout.high])
+    # The bounds are only a limit: a lattice over all of a wide site would step over its sensors.
+    low, high = (edges[:2] for edges in radio.usual_area(config, layout, problem.base, np.zeros(2)))
+    margin = (_BEARING_OUTSKIRTS if problem.has_bearings else _OUTSKIRTS) * layout.spacing
+    site = np.array([low - margin, high + margin]).clip(layout.low, layout.high)
     corners = [config.floors[name].bounds or site for name in layout.floors] or [site]
-    bounds = np.array([np.sort(np.array(corner, float), axis=0) for corner in corners])
+    bounds = np.array([np.sort(np.array(corner, float), axis=0) for corner in corners]).clip(*site)
     columns, rows = (
         np.ceil((site[1] - site[0]) / layout.spacing * _CELLS_PER_SPACING).clip(4, _MAX_CELLS).astype(int)
     )
@@ -83,11 +88,17 @@ def anywhere(problem: Problem, walkable: NDArray[np.bool_] | None) -> Whereabout
     loudness = np.where(problem.rssi_count > 0, problem.rssi, np.where(heard, -1e3, -np.inf))
     strongest = np.take_along_axis(problem.sensor, loudness.argmax(axis=1)[:, None], axis=1)[:, 0]
     floor = np.where(problem.known, problem.snapshots["floor"], layout.floor[strongest])
-    log_walkable = np.zeros((len(bounds), 1, 1)) if walkable is None else _log_walkable(walkable)
+    log_walkable = np.zeros((len(bounds), 1, 1)) if walkable is None else _log_walkable(_cropped(walkable, site, layout))
     where = Whereabouts(
         np.zeros(0), floor, bounds, site, np.zeros((len(bounds), rows, columns)), log_walkable
     )
     return widened(problem, where, floor)
+
+
+def _cropped(walkable: NDArray[np.bool_], site: Floats, layout: Layout) -> NDArray[np.bool_]:
+    cells = (site - layout.low) / (layout.high - layout.low) * walkable.shape[:0:-1]
+    (left, bottom), (right, top) = cells[0].astype(int), np.ceil(cells[1]).astype(int)
+    return walkable[:, bottom:top, left:right]
 
 
 def _log_walkable(walkable: NDArray[np.bool_]) -> Floats:

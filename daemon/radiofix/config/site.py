@@ -11,6 +11,10 @@ Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 
 
+UNSET_FLOOR_LOSS = float("10")
+"""Told from a 10 that the user wrote by its identity: programs read `Site.floor_loss` as a number."""
+
+
 class Site(Section, frozen=True):
     bounds: Bounds
     target_height: float = 1.1
@@ -24,8 +28,8 @@ class Site(Section, frozen=True):
     """Where two opposite corners of each picture lie. Unless set, it is stretched over the bounds."""
     exponent: Annotated[float, Meta(ge=0.5, le=8)] | None = None
     """Of the path loss. Learned unless set."""
-    floor_loss: NonNegative = 10.0
-    """dB for each floor between a target and a sensor."""
+    floor_loss: NonNegative = UNSET_FLOOR_LOSS
+    """dB for each floor between a target and a sensor. Learned unless set."""
     origin: tuple[Latitude, Longitude] | None = None
     """Where x = 0, y = 0 lies on the globe."""
     rotation: float = 0.0

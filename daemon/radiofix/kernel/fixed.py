@@ -11,22 +11,25 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.approx import LN2, clamp, log2
+from radiofix.kernel.approx import LN2, log2
 from radiofix.kernel.arrays import dot, fill, gather, largest
-from radiofix.kernel.compiler import compiled, f32, f64, internal
+from radiofix.kernel.compiler import compiled, f32, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.ess import effective_size, normalise, perplexity
-from radiofix.kernel.evidence import new_evidence, recent_evidence
-from radiofix.kernel.likelihood import weigh
+from radiofix.kernel.likelihood import add_likelihood
+from radiofix.kernel.prior import log_prior, proposal_area, rarity
 from radiofix.kernel.records import (
-    CENTROID,
     EXPONENT,
     FIT,
     FLOOR,
+    FLOOR_LOSS,
     LEVEL,
     LOG_WEIGHT,
+    POSTERIOR,
     RESTED,
     TRIAL,
+    VX,
+    VY,
     WEIGHT,
     Floats,
     Indices,
@@ -39,12 +42,13 @@ from radiofix.kernel.records import (
     next_key,
     uses_row,
 )
-from radiofix.kernel.report import report
+from radiofix.kernel.report import report, widen
 from radiofix.kernel.resampling import systematic
-from radiofix.kernel.residuals import update_residuals
+from radiofix.kernel.residuals import review
 from radiofix.kernel.seeding import PROBES, scatter, seed
+from radiofix.kernel.step import take_readings
 from radiofix.kernel.summary import cholesky, second_moment
-from radiofix.kernel.terrain import is_walkable, nearest_walkable
+from radiofix.kernel.terrain import is_allowed, nearest_walkable
 
 _BASE = RESTED  # each particle's log-likelihood at the last rejuvenation; a fixed target has no modes
 _MAX_KL = 0.2
@@ -55,7 +59,7 @@ _SCALE_PRIOR = 4.0  # the assumed size of the sensors' errors is worth this many
 _AGREEMENT = 1.0  # χ² at which the report is halfway between the cloud's mean and its peak
 _CLIMBS = 4
 _PAIRS = 64  # of probes in each climb
-# The proposal: the cloud's Gaussian with its spread inflated a little, and a lot, and the whole site.
+# The proposal: the cloud's Gaussian with its spread inflated a little, and a lot, and that for new particles.
 _NEAR, _FAR = 1.4, 4.0
 _NEAR_SHARE, _FAR_SHARE, _SITE_SHARE = 0.7, 0.15, 0.15
 
@@ -87,13 +91,10 @@ def advance_fixed(
         born = track.count == 0
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time = now
-        new_evidence(world, track, own, evidence, now)
-        level, doubt = f64(track.prior_level), f64(track.prior_level_variance)
-        factors, _ = recent_evidence(world, track, own, evidence, now, doubt)
+        factors = take_readings(world, work, track, own, now, elapsed)
         if born:
-            seed(world, work, track, own, cloud, now, level, doubt)
-            track.count, track.level = count, level
-            track.rest = track.rival_xx = track.rival_xy = track.rival_yy = f32(0)  # from before a reload
+            seed(world, work, track, cloud, factors)
+            track.rest = f32(0)  # from before a reload
         else:
             _fit(world, work, track, cloud, count, factors, cloud[LOG_WEIGHT])
             for i in range(count):
@@ -107,9 +108,9 @@ def advance_fixed(
                 _rejuvenate(world, work, track, cloud, factors)
                 if max(gelman_rubin(cloud[X], count), gelman_rubin(cloud[Y], count)) < _MAX_DISAGREEMENT:
                     break
-        report(world, work, track, own, cloud, now, elapsed, born)
+        report(world, work, track, cloud, elapsed, born)
         _climb(world, work, track, cloud, factors)
-        update_residuals(world, track, own)
+        review(world, track, own, evidence, factors, born)
 
 
 @internal
@@ -121,32 +122,17 @@ def _fit(
     The common scale of the sensors' errors is integrated out, so that the posterior is wide where
     they contradict each other, and narrow where they agree.
     """
-    model, exponent = world.model, cloud[EXPONENT]
-    low, high = model.exponent - f32(2) * model.exponent_sd, model.exponent + f32(2) * model.exponent_sd
-    for i in range(count):
-        exponent[i] = clamp(exponent[i], low, high)  # a new calibration rules old values out
-    fill(cloud[LEVEL], count, track.level if track.prior_level_variance > 0 else track.prior_level)
-    fill(fit, count, f32(0))
-    measured, heard = 0, 0.0
-    while measured < factors and work.evidence[measured].kind != CENTROID:
-        heard += work.evidence[measured].weight
-        measured += 1
-    weigh(world, work, track, cloud, count, measured, fit)
-    misfit = 2 * abs(largest(fit, count))
+    likelihood, heard = cloud[POSTERIOR], 0.0
+    for place in range(factors):
+        heard += work.evidence[place].weight
+    for _ in range(2):  # the fit of the path loss may start far from its end
+        fill(likelihood, count, f32(0))
+        add_likelihood(world, work, track, cloud, count, factors, likelihood)
+    log_prior(world.model, track, cloud[X], cloud[Y], count, fit)
     strength = f32(0.5 * LN2 * (_SCALE_PRIOR + heard))
     for i in range(count):
-        fit[i] = -strength * log2(f32(1) + f32(2 / _SCALE_PRIOR) * abs(fit[i]))
-    rest = Work(work.rows, work.clouds, work.picks, work.bins, work.evidence[measured:])
-    weigh(world, rest, track, cloud, count, factors - measured, fit)
-    return misfit
-
-
-@internal
-def _is_allowed(world: World, cloud: Floats, i: int) -> bool:
-    model, x, y = world.model, cloud[X, i], cloud[Y, i]
-    if abs(x) > model.half_width or abs(y) > model.half_depth:
-        return False
-    return not model.masked or is_walkable(world, x, y, cloud[FLOOR, i] if model.floors > 1 else f32(0))
+        fit[i] -= strength * log2(f32(1) + f32(2 / _SCALE_PRIOR) * abs(likelihood[i]))
+    return 2 * abs(largest(likelihood, count))
 
 
 @internal
@@ -158,9 +144,8 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
     xx, xy, yy = second_moment(weight, cloud[X], cloud[Y], count, mean_x, mean_y)
     least = (1e-2 * model.spacing) ** 2
     wide, slant, deep = cholesky((xx + least, xy, yy + least))
-    # Floors and exponents are proposed from their priors, and so drop out of the acceptance ratio.
-    width, depth = f64(model.half_width), f64(model.half_depth)
-    scatter(world, track, trial, length, (-width, -depth, width, depth), 0.0)
+    scatter(world, track, trial, length)  # floors are proposed evenly, and drop out of the acceptance ratio
+    everywhere = _SITE_SHARE / proposal_area(model, track)
     noise_key, part_key, accept_key = next_key(track), next_key(track), next_key(track)
     for i in range(length):
         part = uniform(part_key, i)
@@ -171,7 +156,7 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
             trial[Y, i] = mean_y + inflation * (slant * first + deep * second)
     index, half = work.picks, length // 2
     systematic(weight, count, index, 2, next_key(track))
-    for row in (X, Y, EXPONENT, FLOOR):
+    for row in (X, Y, FLOOR):
         if uses_row(model, row):
             trial[row, 0], trial[row, half] = cloud[row, index[0]], cloud[row, index[1]]
     fit, standing = work.rows[FIT], 0.0
@@ -179,11 +164,11 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
     for i in range(length):
         first = (trial[X, i] - mean_x) / wide
         squared = first * first + ((trial[Y, i] - mean_y - slant * first) / deep) ** 2
-        density = _SITE_SHARE / (4 * width * depth) + (
+        density = everywhere * math.exp(-rarity(track, trial[X, i], trial[Y, i])) + (
             _NEAR_SHARE / _NEAR**2 * math.exp(-0.5 * squared / _NEAR**2)
             + _FAR_SHARE / _FAR**2 * math.exp(-0.5 * squared / _FAR**2)
         ) / (2 * math.pi * wide * deep)
-        importance = fit[i] - math.log(density) if _is_allowed(world, trial, i) else -1e30
+        importance = fit[i] - math.log(density) if is_allowed(world, trial, i) else -1e30
         start = i in (0, half)
         if start or (importance > -1e30 and math.log(uniform(accept_key, i)) < importance - standing):
             index[i], standing = i, importance
@@ -191,7 +176,7 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
             index[i] = index[i - 1]
     for i in range(count):
         index[i] = index[(i + 1) * length // count - 1]
-    for row in (X, Y, LEVEL, EXPONENT, FLOOR):
+    for row in (X, Y, LEVEL, EXPONENT, FLOOR, FLOOR_LOSS):
         if uses_row(model, row):
             gather(trial[row], index, cloud[row], count)
     gather(fit, index, cloud[_BASE], count)
@@ -208,19 +193,23 @@ def _climb(world: World, work: Work, track: Track, cloud: Floats, factors: int) 
     probes are the cloud's own shape and its mirror image, so they are the same from step to step.
     """
     probes, weight, count = work.clouds[TRIAL], work.rows[WEIGHT], 2 * _PAIRS
-    mean_x, mean_y, mean_exponent, mean_level = track.mean_x, track.mean_y, track.exponent, track.level
-    x, y, exponent, level, misfit = mean_x, mean_y, mean_exponent, mean_level, 0.0
+    mean_x, mean_y = track.mean_x, track.mean_y
+    x, y, exponent, level, misfit = mean_x, mean_y, track.exponent, track.level, 0.0
+    for row, value in ((LEVEL, level), (EXPONENT, exponent), (FLOOR_LOSS, track.floor_loss)):
+        fill(probes[row], count, value)
+    for row in (VX, VY):
+        fill(probes[row], count, f32(0))
     fill(probes[FLOOR], count, f32(track.floor))
     for climb in range(_CLIMBS):
         reach = 0.5**climb
-        for row, centre, middle in ((X, x, mean_x), (Y, y, mean_y), (EXPONENT, exponent, mean_exponent)):
+        for row, centre, middle in ((X, x, mean_x), (Y, y, mean_y)):
             for i in range(_PAIRS):
                 offset = reach * (cloud[row, i * track.count // _PAIRS] - middle)
                 probes[row, i], probes[row, _PAIRS + i] = centre + offset, centre - offset
         fit, allowed = probes[LOG_WEIGHT], False
         misfit = _fit(world, work, track, probes, count, factors, fit)
         for i in range(count):
-            here = _is_allowed(world, probes, i)
+            here = is_allowed(world, probes, i)
             fit[i] = fit[i] * f32(3 / reach**2) if here else f32(-1e30)
             allowed |= here
         if not allowed:
@@ -230,15 +219,13 @@ def _climb(world: World, work: Work, track: Track, cloud: Floats, factors: int) 
         exponent, level = dot(weight, probes[EXPONENT], count), dot(weight, probes[LEVEL], count)
     share = 1 / (1 + misfit / _AGREEMENT)
     dx, dy = share * (x - mean_x), share * (y - mean_y)
-    track.xx += dx * dx
-    track.xy += dx * dy
-    track.yy += dy * dy
     track.x = track.mean_x = mean_x + dx
     track.y = track.mean_y = mean_y + dy
     if world.model.masked:
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
-    track.exponent += share * (exponent - mean_exponent)
-    track.level += share * (level - mean_level)
+    widen(world.model, track, dx * dx, dx * dy, dy * dy)
+    track.exponent += share * (exponent - track.exponent)
+    track.level += share * (level - track.level)
 
 
 @compiled

@@ -1,67 +1,160 @@
-"""Trust less the sensors that keep disagreeing with the others, and take their standing error off."""
+"""Find a sensor whose readings are off wherever the targets go, and take that offset off them.
+
+Each sensor has a posterior over a few offsets. A target testifies once for each place that it visits,
+since one spot's shadowing says nothing of the sensor. Its testimony is the likelihood of each offset
+with its own position integrated out, so a verdict cannot confirm itself by moving the estimate.
+"""
 
 import math
 
-from radiofix.kernel.compiler import compiled, f32, internal
+from radiofix.kernel.approx import clamp, exp
+from radiofix.kernel.compiler import compiled, f32, f64, internal
 from radiofix.kernel.evidence import noise_variances
-from radiofix.kernel.records import BEARING, KINDS, RSS, Indices, Link, Model, Records, Sensor
+from radiofix.kernel.records import (
+    FIT,
+    GAP,
+    OFFSETS,
+    RSS,
+    Evidence,
+    Floats,
+    Indices,
+    Link,
+    Model,
+    Records,
+    Sensor,
+    Track,
+    Work,
+    World,
+)
+from radiofix.kernel.strength import LEVEL_CURVATURE, is_known, strength_residuals
 
-_MIN_LINKS = 4  # fewer sensors can always be made to agree
-_MIN_TRUST = 0.02
-_MAX_SHARE = 0.15  # of the memory, for one reading: a tag heard once a minute must not rewrite it
-_PRIOR_SHARE = 0.1  # of the memory, for the assumption that a sensor is right
-_SCATTER_WEIGHT = 0.3  # noise counts for less than an offset does, since it averages out
+_NONE = OFFSETS // 2  # the offset of 0; those next to it count as sound too
+_PLACE = 0.3  # sensor spacings
+_PLACES = 30.0  # that a verdict rests on
+_MOST = 2.0  # log odds from one place
+_RETRIAL = 20  # searches after which a target that has not moved testifies again, but only to acquit
+_RESIDUAL_TIME = 30.0  # seconds of readings in the residual that people are shown
+
+
+@internal
+def testify(
+    world: World, work: Work, track: Track, links: Records, probes: Floats, count: int, factors: int
+) -> None:
+    """Leave each link's support for the offsets. The weights of `probes` are in the row FIT."""
+    model = world.model
+    if model.fault == 0 or not _has_majority(track, work.evidence, factors):
+        return
+    moved = _has_moved(world, track, links)
+    track.untried = 0 if moved else (track.untried + 1) % _RETRIAL
+    if track.untried:
+        return
+    for place in range(factors):
+        factor = work.evidence[place]
+        link, sensor = links[factor.link], world.sensors[factor.sensor]
+        if (link.kind == RSS and track.lead != RSS) or factor.exact < 0.5 or not (moved or sensor.trust[link.kind] < 0.99):
+            continue
+        if link.kind == RSS:
+            _support_by_probes(world, work, track, probes, count, factor, link)
+        else:
+            _support_by_residual(model, sensor, factor, link)
+        none = link.support[_NONE]
+        for offset in range(OFFSETS):
+            link.support[offset] = factor.weight * clamp(link.support[offset] - none, f32(-_MOST * 2), f32(_MOST * moved))
+        link.testifies = True
+
+
+@internal
+def _has_majority(track: Track, evidence: Records, factors: int) -> bool:
+    """Fewer sensors can be made to agree with any offset."""
+    heard = 0.0
+    for place in range(factors):
+        heard += evidence[place].exact * (evidence[place].kind == track.lead)
+    return heard > (4.5 if track.lead == RSS else 3.5)
+
+
+@internal
+def _has_moved(world: World, track: Track, links: Records) -> bool:
+    """By the readings, since the estimate may be stuck at a sensor that is too loud."""
+    change = compared = 0.0
+    for place in range(track.links):
+        link = links[place]
+        if link.kind == track.lead and link.share > 0.5 and link.count > 0.5:
+            steady, fast = noise_variances(world.model, world.sensors[link.sensor], link)
+            change += ((link.mean_a - link.sworn_a) ** 2 + (link.mean_b - link.sworn_b) ** 2) / (steady + fast)
+            compared += 1
+    if change <= world.model.x[5] * compared:
+        return False
+    for place in range(track.links):
+        links[place].sworn_a, links[place].sworn_b = links[place].mean_a, links[place].mean_b
+    return True
+
+
+@internal
+def _step(model: Model, sensor: Sensor, link: Link) -> float:
+    """Between two offsets, in dB or radians."""
+    own = sensor.gain_sd if link.kind == RSS else sensor.heading_sd
+    usual = math.sqrt(noise_variances(model, sensor, link)[0] + own * own)
+    return model.fault * max(usual, model.x[0] if link.kind == RSS else math.radians(2 * model.x[0]))
+
+
+@internal
+def _support_by_probes(
+    world: World, work: Work, track: Track, probes: Floats, count: int, factor: Evidence, link: Link
+) -> None:
+    """A loud sensor draws the estimate to itself, and then seems right. The probes lie everywhere."""
+    sensor, weight, gap = world.sensors[link.sensor], work.rows[FIT], work.rows[GAP]
+    strength_residuals(world, work, track, probes, count, factor)
+    step, precision = _step(world.model, sensor, link), factor.precision
+    free = f32(0) if is_known(world.model, track) else precision
+    curvature = work.rows[LEVEL_CURVATURE]
+    for offset in range(OFFSETS):
+        shift, mass = f32((offset - _NONE) * step - sensor.correction[RSS]), f32(1e-20)
+        for i in range(count):
+            held = max(f32(1) - free / (curvature[i] + f32(1e-9)), f32(0))  # the level takes up the rest
+            mass += weight[i] * exp(min(precision * shift * (gap[i] - f32(0.5) * shift * held), f32(30)))
+        link.support[offset] = math.log(mass)
+
+
+@internal
+def _support_by_residual(model: Model, sensor: Sensor, factor: Evidence, link: Link) -> None:
+    """Bearings place a target by their majority, so the odd one out shows in full."""
+    step, tail = _step(model, sensor, link), model.bearing_tail
+    for offset in range(OFFSETS):
+        miss = link.residual - (offset - _NONE) * step
+        link.support[offset] = -0.5 * (tail + 1) * math.log1p(miss * miss * factor.precision / tail)
 
 
 @compiled
 def judge_sensors(
     models: Records, sensors: Records, tracks: Records, links: Records, due: Indices, now: float
 ) -> None:
-    """Fold this step's residuals into each sensor's health."""
-    model = models[0]
+    """Fold this step's residuals and testimony into each sensor's health."""
     for slot in due:
         track = tracks[slot]
-        roaming = max(1 - track.rest / model.settle_time, 0.0)
-        for place in range(track.links if track.links >= _MIN_LINKS else 0):
+        for place in range(track.links):
             link = links[slot, place]
-            if link.span > 0:
-                _witness(model, sensors[link.sensor], link, roaming, now)
-                _judge(model, sensors[link.sensor], link)
-
-
-@internal
-def _witness(model: Model, sensor: Sensor, link: Link, roaming: float, now: float) -> None:
-    kind = link.kind
-    if sensor.judged != now:
-        fade = f32(math.exp(-min(abs(now - sensor.judged) / model.health_time, _MAX_SHARE)))
-        for each in range(KINDS):
-            sensor.witnessed[each] *= fade
-        sensor.judged = now
-    seconds = min(link.span, _MAX_SHARE * model.health_time)
-    sensor.witnessed[kind] += seconds
-    share = seconds / (sensor.witnessed[kind] + _PRIOR_SHARE * model.health_time)
-    sensor.residual[kind] += share * (link.residual - sensor.residual[kind])
-    sensor.scatter[kind] += share * (link.residual**2 - sensor.scatter[kind])
-    # A still tag's residual is the shadowing of one spot. Correcting it would only confirm a wrong place.
-    sensor.roaming_residual[kind] += share * roaming * (link.residual - sensor.roaming_residual[kind])
+            sensor = sensors[link.sensor]
+            if link.used == now:
+                seconds = min(max(f64(track.gap), 0.25), _RESIDUAL_TIME / 5)
+                sensor.witnessed[link.kind] = min(sensor.witnessed[link.kind] + seconds, _RESIDUAL_TIME)
+                miss = link.residual - sensor.residual[link.kind]
+                sensor.residual[link.kind] += miss * seconds / sensor.witnessed[link.kind]
+            if link.testifies:
+                link.testifies = False
+                _judge(models[0], sensor, link)
 
 
 @internal
 def _judge(model: Model, sensor: Sensor, link: Link) -> None:
-    kind = link.kind
-    steady, fast = noise_variances(model, sensor, link)
-    limit = (
-        model.health_rss
-        if kind == RSS
-        else model.health_bearing
-        if kind == BEARING
-        else model.health_elevation
-    )
-    offset = sensor.residual[kind] ** 2 / (steady + 0.1 * fast)
-    excess = max(offset, _SCATTER_WEIGHT * sensor.scatter[kind] / (steady + fast)) / limit**2
-    trust = max(1 / (1 + excess**3), _MIN_TRUST)
-    # As much of the residual is the sensor's own as its gain or heading is unknown, or it is distrusted.
-    own = min(model.bias_share * (sensor.gain_sd if kind == RSS else sensor.heading_sd) ** 2 / steady, 1.0)
-    expected = own * sensor.roaming_residual[kind]
-    sensor.trust[kind] = trust
-    sensor.correction[kind] = expected + model.heal * (1 - trust) * (sensor.residual[kind] - expected)
+    step, first = _step(model, sensor, link), link.kind * OFFSETS
+    sound = faulty = shift = 0.0
+    for offset in range(OFFSETS):
+        odds = sensor.suspicion[first + offset] * (1 - 1 / model.x[14]) + model.x[11] * link.support[offset]
+        sensor.suspicion[first + offset] = odds = max(odds, -model.x[15])
+        if abs(offset - _NONE) <= 1:
+            sound += math.exp(odds)
+        else:
+            chance = math.exp(odds - model.x[4] - model.x[13] * (link.kind == RSS and offset < _NONE))
+            faulty, shift = faulty + chance, shift + chance * (offset - _NONE) * step
+    sensor.trust[link.kind] = max(sound / (sound + faulty), 1e-3)
+    sensor.correction[link.kind] = shift / faulty if faulty > model.x[21] * sound else 0.0

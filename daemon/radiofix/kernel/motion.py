@@ -8,11 +8,10 @@ rate of 1 / (pause + the time it has rested): people mostly stop for moments, an
 import math
 
 from radiofix.kernel.approx import clamp
-from radiofix.kernel.arrays import copy, fill
+from radiofix.kernel.arrays import copy
 from radiofix.kernel.compiler import compiled, f32, inlined, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.records import (
-    EXPONENT,
     FLOOR,
     GAP,
     HEIGHT,
@@ -54,7 +53,6 @@ def predict(world: World, work: Work, track: Track, cloud: Floats, count: int, e
             _stop_at_walls(world, cloud, count, old_x, old_y)
         if model.floors > 1:
             _climb(world, track, cloud, count, seconds)
-    draw_exponents(model, track, cloud[EXPONENT], count, math.exp(-elapsed / model.exponent_time))
 
 
 @inlined
@@ -80,7 +78,7 @@ def travel(
     step, pause, longest = f32(seconds), track.pause + f32(seconds), track.longest_pause
     # Over many turns, a walk covers ground as the root of the time.
     half_step = f32(0.5 * seconds / math.sqrt(max(1.0, 0.5 * track.turn_rate * seconds)))
-    root = math.sqrt(min(seconds, 2.0))
+    root = math.sqrt(min(seconds, max(track.tick, track.period, 2.0)))
     wide, slant, deep = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
     slow, slowest, change = cloud[SLOWNESS], track.slowest, track.change_of_pace + f32(1e-9)
     # Velocity is an Ornstein-Uhlenbeck process, and these are its exact decay and noise over the step.
@@ -154,21 +152,6 @@ def _climb(world: World, track: Track, cloud: Floats, count: int, seconds: float
             floor = clamp(cloud[FLOOR, i] + (f32(1) if draw < limit else f32(-1)), f32(0), top)
             if not world.model.masked or is_walkable(world, cloud[X, i], cloud[Y, i], floor):
                 cloud[FLOOR, i] = floor
-
-
-@internal
-def draw_exponents(model: Model, track: Track, exponent: Floats, count: int, kept: float) -> None:
-    """Let each particle's path-loss exponent wander about the site's, as far as that is uncertain."""
-    mean = model.exponent
-    if model.exponent_sd == 0:
-        fill(exponent, count, mean)
-        return
-    key, keep = next_key(track), f32(kept)
-    # Uniform steps cost a third of normal ones, and add up to the same.
-    push = f32(model.exponent_sd * math.sqrt(12 * (1 - kept * kept)))
-    for i in range(count):
-        moved = mean + keep * (exponent[i] - mean) + push * (uniform(key, i) - f32(0.5))
-        exponent[i] = max(f32(0.5), moved)
 
 
 @internal

@@ -22,90 +22,85 @@ Wide = Annotated[int, "u8"]
 
 # A cloud is a (ROWS, capacity) array: one contiguous row for each part of the state.
 X, Y, VX, VY = range(4)  # a particle with no velocity at all is in the still mode
-LEVEL = 4  # mean of the RSS at the track's reference distance, given this particle's path
-EXPONENT = 5
+LEVEL = 4  # the RSS at the track's reference distance that fits best here,
+EXPONENT = 5  # and the path-loss exponent that does
 RESTED = 6  # seconds in the still mode
 SLOWNESS = 7  # the share of the preset's speed that this particle does without
-FLOOR = 8  # in use only on a site with floors
-LOG_WEIGHT = 9
-ROWS = 10
+POSTERIOR = 8  # the log of prior times likelihood, when the particle was last weighed
+FLOOR = 9  # this row and the next are in use only on a site with floors
+FLOOR_LOSS = 10
+LOG_WEIGHT = 11
+ROWS = 12
 
-RSS, BEARING, ELEVATION, CENTROID = range(4)
-KINDS = 3  # those that a sensor measures
+RSS, BEARING, ELEVATION = range(3)
+KINDS = 3
+OFFSETS = 11  # that a sensor may be off by
 GAUSSIAN, STUDENT, STABLE = range(3)
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
 NO_MOVE, ROUGHEN, REGULARIZE, MCMC, TEMPER = range(5)
 
 MAX_LINKS = 48
+NEIGHBOURS = 24  # sensors around the loudest whose silence is listened to
+SLABS = 4  # directions, 45° apart, in which an area's extent is kept
 MAX_FLOORS = 64
 TABLE_SIZE = 256
 SIZE_CLASSES = 18
 
 
 class Model:
-    """What all tracks share. The comments in `tracking.model` give the reasons for the values."""
+    """What all tracks share. `site.constants` says what the constants mean."""
 
+    # The site.
     half_width: Real
     half_depth: Real
     spacing: Real
+    area_low: Annotated[Floats, ("f4", SLABS)]  # where targets mostly are
+    area_high: Annotated[Floats, ("f4", SLABS)]
     floors: Whole
     elevations: Annotated[Floats, ("f4", MAX_FLOORS)]
-    floor_loss: Real
     masked: Whole
-    zones: Whole
     cells_per_x: Real
     cells_per_y: Real
+    zones: Whole
+    zone_left: Real
+    zone_bottom: Real
     zone_cells_per_x: Real
     zone_cells_per_y: Real
-    search_margin: Real
+    # What calibration and the readings so far have told.
     exponent: Real
     exponent_sd: Real
-    exponent_time: Real
-    level_drift: Real
-    noise: Whole
+    floor_loss: Real
+    floor_loss_sd: Real
+    weakest: Real  # dBm, over all sensors
+    loudest: Real
+    # The constants.
     rss_tail: Real
+    obstruction: Real
+    body_loss: Real
+    patience: Real
+    clear_margin: Real
+    deafness: Real
+    floor_band: Real
     bearing_tail: Real
-    fade_skew: Real
-    stable_table: Annotated[Floats, ("f4", TABLE_SIZE)]
-    rss_steady: Real
-    bearing_steady: Real
-    rss_time: Real
-    bearing_time: Real
+    reflections: Real
     flatness: Real
-    rest_creep: Real
-    trim: Real
-    zone_margin: Real
-    zone_rest_margin: Real
-    zone_patience: Real
-    window_lead: Real
-    rss_patience: Real
-    hold_growth: Real
-    rss_rest_bias: Real
-    bearing_rest_bias: Real
-    window_steady: Real
-    window_lasts: Real
-    pattern_sd: Real
     elevation_ratio: Real
-    bias_share: Real
-    heal: Real
-    health_elevation: Real
-    settle_time: Real
-    bearing_scale: Real
-    misfit_prior: Real
-    memory: Real
-    centroid_pull: Real
-    centroid_spread: Real
-    centroid_sharpness: Real
-    jump_rate: Real
-    rss_bias: Real
-    bearing_bias: Real
-    rival_share: Real
-    hold_time: Real
+    outskirts: Real
+    earshot: Real
+    rss_memory: Real
+    bearing_memory: Real
+    change: Real
+    probes: Real
+    caution: Real
+    hold_after: Real
     hold_radius: Real
-    hold_rate: Real
-    health_time: Real
-    health_rss: Real
-    health_bearing: Real
+    zone_margin: Real
+    fault: Real
+    near_field: Real
+    x: Annotated[Floats, ("f4", 22)]
+    # The configuration.
+    noise: Whole
+    stable_table: Annotated[Floats, ("f4", TABLE_SIZE)]
     capacity: Whole
     min_count: Whole
     always: Whole
@@ -131,12 +126,11 @@ class Sensor:
     heading: Real  # with its learned offset
     sense: Real
     linear: Whole
-    looks_back: Whole  # it has reported an azimuth beyond 90°, so it is not a flat panel
-    flatness: Real  # 0 for a sensor that is as exact in every direction
-    polarity: Real  # mean elevation: makers differ on whether a target below has a negative one
+    neighbours: Annotated[Indices, ("i4", NEIGHBOURS)]  # nearest first, itself included; -1 beyond the last
     gain: Real
     gain_sd: Real
-    rss_noise: Real
+    shadowing: Real
+    fading: Real
     heading_sd: Real
     bearing_spread: Real
     # Its radio map is a (floors, map_rows, map_columns) block of `World.maps`; no columns, no map.
@@ -146,21 +140,27 @@ class Sensor:
     map_x: Real
     map_y: Real
     map_density: Real
-    # Health, for each kind of reading.
-    trust: Annotated[Floats, ("f4", KINDS)]
-    residual: Annotated[Floats, ("f4", KINDS)]
-    scatter: Annotated[Floats, ("f4", KINDS)]  # mean square residual
-    witnessed: Annotated[Floats, ("f4", KINDS)]  # seconds of readings in those means
-    correction: Annotated[Floats, ("f4", KINDS)]  # the part of `residual` that is taken off new readings
-    roaming_residual: Annotated[Floats, ("f4", KINDS)]  # the same mean, over moving targets only
-    judged: Time
+    # What its readings have shown. A new configuration keeps everything from here on.
+    looks_back: Whole  # it has reported an azimuth beyond 90°, so it is not a flat panel
+    flatness: Real  # 0 for a sensor that is as exact in every direction
+    polarity: Real  # mean elevation: makers differ on whether a target below has a negative one
+    heard: Time  # its last RSS, of any transmitter
+    parting: Real  # dBm of the loudest transmitter just then
+    weakest: Real  # a low quantile of its RSS
+    cadence: Real  # seconds; it seldom reports one target more often
+    # Its health, for each kind of reading.
+    residual: Annotated[Floats, ("f4", KINDS)]  # a recent mean,
+    witnessed: Annotated[Floats, ("f4", KINDS)]  # of so many seconds
+    suspicion: Annotated[Floats, ("f4", KINDS * OFFSETS)]  # log-likelihood of each offset, against none
+    trust: Annotated[Floats, ("f4", KINDS)]  # the probability that it is sound
+    correction: Annotated[Floats, ("f4", KINDS)]  # taken off its readings
 
 
 class Sample:
     """One reading on its way in."""
 
     time: Time
-    slot: Whole
+    slot: Whole  # -1 for a transmitter that is not tracked, which still shows that the sensor is live
     sensor: Whole
     has_rssi: Whole
     has_azimuth: Whole
@@ -177,22 +177,30 @@ class Link:
     A value is a pair: (dBm, 0), or the cosine and sine of the angle.
     """
 
-    time: Time
-    used: Time  # of the last reading that went into the weights
+    time: Time  # of its newest reading
+    used: Time  # of the last step that had one,
+    aired: Time  # and the track's airtime then
     sensor: Whole
     kind: Whole
     new_a: Real  # sums of the readings that wait for the next step
     new_b: Real
     new_count: Real
-    mean_a: Real  # means over the recent past
+    quick_a: Real  # means over the track's shortest memory
+    quick_b: Real
+    quick_count: Real
+    mean_a: Real  # means over its present memory
     mean_b: Real
     count: Real
+    share: Real  # of that count, which was heard; the rest is silence, counted at the sensitivity
     window: Real
     last_mean: Real  # of a sensor that sends means: its previous one, and their slope in dB a second
     trend: Real
     spread: Real
-    span: Real  # seconds that the last step's readings stand for; 0 if it had none
     residual: Real
+    sworn_a: Real  # the mean when the track last testified to the sensors' health
+    sworn_b: Real
+    testifies: Whole  # `support` waits for the sensor's health
+    support: Annotated[Floats, ("f4", OFFSETS)]
 
 
 class Evidence:
@@ -200,12 +208,12 @@ class Evidence:
 
     kind: Whole
     sensor: Whole
-    a: Real  # dBm less the gain; or a unit vector; or a point
+    link: Whole
+    a: Real  # dBm less the gain, or a unit vector
     b: Real
     precision: Real
     weight: Real  # the power to which the factor is raised
-    skew: Real
-    level_gain: Real  # Kalman gain of the transmit level
+    exact: Real  # 1 for a measurement, down to 0 for an RSS that is only an upper limit
 
 
 class Track:
@@ -233,25 +241,40 @@ class Track:
     probed: Time
     count: Whole  # 0 before the first step
     links: Whole
-    level_variance: Real
-    jump_odds: Real
-    near_xx: Real  # the reported covariance without its rivals
-    near_xy: Real
-    near_yy: Real
-    rival_odds: Real  # of far places against the estimate; the moments below are in the same unit
-    rival_xx: Real
-    rival_xy: Real
-    rival_yy: Real
     effective: Real
     share: Real
     resamplings: Whole
     recoveries: Whole
     wander: Annotated[Floats, ("f4", 3)]  # Cholesky factor of the positions' diffusion in a second
+    # Its scales of time.
+    period: Real  # seconds between reports of the sensor that hears it most often; 0 until known
+    gap: Real  # the same, in airtime, for the usual sensor
+    airtime: Time  # seconds for which it has been transmitting
+    tick: Real  # seconds: its shortest memory
+    lead: Whole  # the sharpest kind of reading that it has
+    scatter: Real  # of successive readings of that kind, over the assumed variance
+    # What this step's readings amount to.
+    change: Real  # forgetting, in shortest memories: near 0 at rest
+    kept: Real  # share of the links' means that is older than this step
+    repeated: Real  # share of the last step's evidence that this step's repeats
+    lag: Real  # seconds by which the means are behind
+    area_low: Annotated[Floats, ("f4", SLABS)]  # the prior's plateau
+    area_high: Annotated[Floats, ("f4", SLABS)]
+    search_x: Real  # the middle and the scale of the proposal for new particles
+    search_y: Real
+    search_scale: Real
+    # What it has taught of its transmitter and its surroundings.
+    level_shift: Real  # of its usual level from `prior_level`,
+    level_weight: Real  # and the number of fresh means behind that
+    misfit: Real  # mean square residual, over the assumed variance
+    doubt: Annotated[Floats, ("f4", 3)]  # xx, xy and yy of where it may be if the prior is wrong
+    doubts: Whole  # searches in that mean
     # The cloud in summary.
     mean_x: Real
     mean_y: Real
     level: Real
     exponent: Real
+    floor_loss: Real
     moving: Real
     size: Real  # mean squared distance from that mean, within the part that is reported
     # The report.
@@ -264,11 +287,14 @@ class Track:
     yy: Real
     anchor_x: Real
     anchor_y: Real
-    rest: Real
+    rest: Real  # ticks
+    untried: Whole  # searches since it last testified to the sensors' health
     floor: Whole
+    floor_doubt: Real
     zone: Whole  # 0 is outside all zones
     zone_mass: Real
     zone_doubt: Real
+    dbg: Annotated[Floats, ("f4", 8)]
 
 
 class World(NamedTuple):
@@ -281,7 +307,9 @@ class World(NamedTuple):
 
 # Rows of `Work.rows`, and the clouds of `Work.clouds`.
 WEIGHT, GAP, HEIGHT, SPARE, FIT, TRIAL_FIT = range(6)
-WORK_ROWS = 6
+PAST_X, PAST_Y, SPREADING, SLOPE = range(6, 10)
+SUMS = 10  # the first of nine rows for the gradient and curvature of the path-loss fit
+WORK_ROWS = 19
 COPY, PARENTS, TRIAL = range(3)
 WORK_CLOUDS = 3
 BIN_TABLE = 8192

@@ -1,27 +1,34 @@
-"""Start a cloud from nothing but the recent readings, and find a target again that it has lost."""
+"""Start a cloud from nothing but the links' means, mend one that has collapsed, and find a lost target.
+
+All three draw from the posterior of the means: by importance sampling, and by Metropolis-Hastings steps.
+"""
 
 import math
 
-from radiofix.kernel.approx import clamp
-from radiofix.kernel.arrays import dot, fill, gather, largest, total
-from radiofix.kernel.compiler import f32, f64, i32, inlined, internal
+from radiofix.kernel.approx import LN2, exp, log2
+from radiofix.kernel.arrays import dot, fill
+from radiofix.kernel.compiler import f32, i32, inlined, internal
 from radiofix.kernel.draws import normal_pair, uniform
-from radiofix.kernel.ess import normalise
-from radiofix.kernel.evidence import recent_evidence
-from radiofix.kernel.likelihood import weigh
-from radiofix.kernel.motion import draw_exponents, slowness
+from radiofix.kernel.health import testify
+from radiofix.kernel.likelihood import evaluate
+from radiofix.kernel.motion import copy_cloud, slowness
+from radiofix.kernel.prior import doubt_prior, proposed, rarity
 from radiofix.kernel.records import (
     EXPONENT,
     FLOOR,
+    FLOOR_LOSS,
     LEVEL,
     LOG_WEIGHT,
+    POSTERIOR,
     RESTED,
+    RSS,
     SLOWNESS,
     TRIAL,
     VX,
     VY,
     WEIGHT,
     Floats,
+    Model,
     Records,
     Track,
     Work,
@@ -31,104 +38,40 @@ from radiofix.kernel.records import (
     next_key,
     uses_row,
 )
-from radiofix.kernel.resampling import resample, systematic
-from radiofix.kernel.terrain import is_walkable
+from radiofix.kernel.resampling import resample
+from radiofix.kernel.summary import second_moment
+from radiofix.kernel.terrain import is_allowed
 
-Box = tuple[float, float, float, float]  # left, bottom, right, top
-
-PROBES = 256
-_OWN_PROBES = 32  # of those, drawn from the cloud itself
-_PROBE_INTERVAL = 1.0
-_LEVEL_DOUBT = 16.0  # dB²: a lost cloud has also learned a wrong transmit level
-_ENOUGH = 30.0  # effective particles with which a new cloud can do without a closer look
-_RIVAL_TIME = 20.0
-_MAX_RIVAL_ODDS = 20.0  # from one probe, which hits a narrow rival only now and then
-_FAR = 5.0  # standard deviations from which a place is a rival, and not the edge of the estimate
+PROBES = 256  # the most in one search
+COLLAPSED = 40.0  # effective particles
+_SWEEPS = 4
+_FORBIDDEN = -1000.0
 
 
 @internal
-def search_box(world: World, track: Track, links: Records, now: float) -> Box:
-    """The site; or on a large one, the surroundings of the sensors that hear the target."""
-    model = world.model
-    left, bottom, right, top = 1e30, 1e30, -1e30, -1e30
-    for place in range(track.links):
-        if links[place].span > 0 or now - links[place].time < 10:
-            sensor = world.sensors[links[place].sensor]
-            x = clamp(sensor.x, -model.half_width, model.half_width)
-            y = clamp(sensor.y, -model.half_depth, model.half_depth)
-            left, bottom, right, top = min(left, x), min(bottom, y), max(right, x), max(top, y)
-    if left > right:
-        return _padded(world, (0.0, 0.0, 0.0, 0.0), 1e30)
-    return _padded(world, (left, bottom, right, top), f64(model.search_margin))
-
-
-@inlined
-def _padded(world: World, box: Box, margin: float) -> Box:
-    width, depth = f64(world.model.half_width), f64(world.model.half_depth)
-    return (
-        max(box[0] - margin, -width),
-        max(box[1] - margin, -depth),
-        min(box[2] + margin, width),
-        min(box[3] + margin, depth),
-    )
-
-
-@internal
-def scatter(world: World, track: Track, cloud: Floats, count: int, box: Box, level: float) -> None:
-    """Spread particles evenly over the box and the floors. Those on forbidden ground get no weight."""
+def scatter(world: World, track: Track, cloud: Floats, count: int) -> None:
+    """Draw from the proposal, on all floors, with the log weights that undo its density."""
     model, x, y = world.model, cloud[X], cloud[Y]
-    left, bottom, width, depth = f32(box[0]), f32(box[1]), f32(box[2] - box[0]), f32(box[3] - box[1])
     # A randomly shifted R2 sequence leaves smaller holes than random points do.
     shift_x, shift_y = next_key(track), next_key(track)
     for i in range(count):
         across = f32(i32((shift_x + i * 0xC13FA9A9 & 0xFFFFFFFF) >> 8)) * f32(2.0**-24)
         along = f32(i32((shift_y + i * 0x91E10DA5 & 0xFFFFFFFF) >> 8)) * f32(2.0**-24)
-        x[i], y[i] = left + width * across, bottom + depth * along
+        x[i] = proposed(track.search_x, track.search_scale, model.half_width, across)
+        y[i] = proposed(track.search_y, track.search_scale, model.half_depth, along)
+        cloud[LOG_WEIGHT, i] = rarity(track, x[i], y[i])
     if model.floors > 1:
         key = next_key(track)
         for i in range(count):
             cloud[FLOOR, i] = min(int(uniform(key, i) * model.floors), model.floors - 1)
-    fill(cloud[LEVEL], count, f32(level))
-    fill(cloud[EXPONENT], count, model.exponent)
-    draw_exponents(model, track, cloud[EXPONENT], count, 0.0)
-    fill(cloud[LOG_WEIGHT], count, f32(0))
+        fill(cloud[FLOOR_LOSS], count, track.floor_loss)
+    fill(cloud[LEVEL], count, track.level)
+    fill(cloud[EXPONENT], count, track.exponent)
     if model.masked:
         for i in range(count):
-            if not is_walkable(world, x[i], y[i], cloud[FLOOR, i] if model.floors > 1 else f32(0)):
-                cloud[LOG_WEIGHT, i] = f32(-1000)
-
-
-@internal
-def seed(
-    world: World,
-    work: Work,
-    track: Track,
-    links: Records,
-    cloud: Floats,
-    now: float,
-    level: float,
-    doubt: float,
-) -> float:
-    """Fill a cloud with the posterior of the recent readings. Returns the variance of its levels."""
-    count, log_weight, weight = world.model.capacity, cloud[LOG_WEIGHT], work.rows[WEIGHT]
-    factors, level_variance = recent_evidence(world, track, links, work.evidence, now, doubt)
-    box = search_box(world, track, links, now)
-    for _ in range(4):
-        scatter(world, track, cloud, count, box, level)
-        weigh(world, work, track, cloud, count, factors, log_weight)
-        normalise(log_weight, weight, count)
-        if dot(weight, weight, count) * _ENOUGH < 1:
-            break
-        # The readings are sharper than the particles are dense: look again, where they point.
-        gap = math.sqrt((box[2] - box[0]) * (box[3] - box[1]) * world.model.floors / count)
-        left, bottom, right, top = 1e30, 1e30, -1e30, -1e30
-        for i in range(count):
-            if log_weight[i] > -6:
-                left, right = min(left, cloud[X, i]), max(right, cloud[X, i])
-                bottom, top = min(bottom, cloud[Y, i]), max(top, cloud[Y, i])
-        box = _padded(world, (left, bottom, right, top), 2 * gap)
+            if not is_allowed(world, cloud, i):
+                cloud[LOG_WEIGHT, i] = f32(_FORBIDDEN)
     _set_off(track, cloud, count)
-    return level_variance
 
 
 @internal
@@ -145,117 +88,75 @@ def _set_off(track: Track, cloud: Floats, count: int) -> None:
 
 
 @internal
-def recover(world: World, work: Work, track: Track, links: Records, cloud: Floats, now: float) -> None:
-    """Weigh "it is elsewhere" against the cloud, and mix in a fresh cloud once that is likely.
+def seed(world: World, work: Work, track: Track, cloud: Floats, factors: int) -> None:
+    """Fill a cloud with weighted draws."""
+    model, count = world.model, world.model.capacity
+    track.count, track.level = count, track.prior_level + track.level_shift
+    track.exponent, track.floor_loss = model.exponent, model.floor_loss
+    scatter(world, track, cloud, count)
+    for _ in range(3):  # the fit of the path loss starts far from its end
+        evaluate(world, work, track, cloud, count, factors)
+    for i in range(count):
+        cloud[LOG_WEIGHT, i] += cloud[POSTERIOR, i]
 
-    This is Shiryaev's test for a change: the odds grow by the rate of jumps, and are multiplied by
-    how much better the whole site explains the recent readings.
+
+@internal
+def mend(world: World, work: Work, track: Track, cloud: Floats, factors: int) -> None:
+    """Spread the few particles that have all the weight, by random-walk steps of many sizes."""
+    model, count, weight, trial = world.model, track.count, work.rows[WEIGHT], work.clouds[TRIAL]
+    x, y = cloud[X], cloud[Y]
+    resample(model, work, track, cloud, count)
+    fill(weight, count, f32(1 / count))
+    for _ in range(_SWEEPS):
+        xx, _xy, yy = second_moment(weight, x, y, count, dot(weight, x, count), dot(weight, y, count))
+        size = f32(math.sqrt(0.5 * (xx + yy)) + track.search_scale / math.sqrt(count))
+        noise_key, size_key, floor_key, accept_key = next_key(track), next_key(track), next_key(track), next_key(track)
+        copy_cloud(model, cloud, trial, count)
+        for i in range(count):
+            first, second = normal_pair(noise_key, i)
+            step = size * exp(f32(3) * uniform(size_key, i) - f32(1.5))
+            trial[X, i] += step * first
+            trial[Y, i] += step * second
+        if model.floors > 1:
+            for i in range(0, count, 4):
+                trial[FLOOR, i] = min(int(uniform(floor_key, i) * model.floors), model.floors - 1)
+        evaluate(world, work, track, trial, count, factors)
+        for i in range(count):
+            if _accepts(accept_key, i, trial[POSTERIOR, i] - cloud[POSTERIOR, i]) and is_allowed(world, trial, i):
+                _take(model, trial, i, cloud, i)
+
+
+@internal
+def recover(world: World, work: Work, track: Track, links: Records, cloud: Floats, factors: int) -> None:
+    """Offer some of an equally weighted cloud a place anywhere, by independent Metropolis-Hastings.
+
+    This keeps the posterior, and so costs a cloud that is right nothing. It restores a mirror image that
+    resampling has lost, and leads a cloud that is wrong to where the readings point.
     """
-    model, elapsed = world.model, now - track.probed
-    if model.jump_rate == 0 or elapsed < _PROBE_INTERVAL * 0.99:
-        return
-    track.probed = now
-    doubt = _LEVEL_DOUBT + track.level_variance if track.prior_level_variance > 0 else 0.0
-    ratio = _probe(world, work, track, links, cloud, now, doubt, elapsed)
-    repeats = max(1.0, model.memory / elapsed)
-    odds = min((track.jump_odds + model.jump_rate * min(elapsed, 10.0)) * ratio ** (1 / repeats), 1e3)
-    track.jump_odds = odds if odds < 0.05 else 0.0
-    if odds >= 0.05:
-        track.recoveries += odds > 1
-        _mix_in(world, work, track, links, cloud, now, doubt, odds)
+    model, probes, count = world.model, work.clouds[TRIAL], track.count
+    offers = min(max(int(model.probes * count) // 16 * 16, 16), PROBES)
+    scatter(world, track, probes, offers)
+    evaluate(world, work, track, probes, offers, factors)
+    if track.lead == RSS:
+        doubt_prior(model, work, track, probes, offers)
+    testify(world, work, track, links, probes, offers, factors)
+    key, first, taken = next_key(track), next_key(track) % count, 0
+    for offer in range(offers):
+        i = (first + offer * count // offers) % count
+        standing = cloud[POSTERIOR, i] + rarity(track, cloud[X, i], cloud[Y, i])
+        if _accepts(key, offer, probes[POSTERIOR, offer] + probes[LOG_WEIGHT, offer] - standing):
+            _take(model, probes, offer, cloud, i)
+            taken += 1
+    track.recoveries += 4 * taken > 3 * offers  # a cloud that is right turns down at least half
 
 
-@internal
-def _probe(
-    world: World,
-    work: Work,
-    track: Track,
-    links: Records,
-    cloud: Floats,
-    now: float,
-    doubt: float,
-    elapsed: float,
-) -> float:
-    """How much likelier the recent readings are anywhere than in the cloud. Also notes rival places."""
-    model, probes, weight = world.model, work.clouds[TRIAL], work.rows[WEIGHT]
-    count, own = PROBES, _OWN_PROBES
-    box = search_box(world, track, links, now)
-    scatter(world, track, probes, count, box, f64(track.level))
-    normalise(cloud[LOG_WEIGHT], weight, track.count)
-    systematic(weight, track.count, work.picks, own, next_key(track))
-    gather(cloud[X], work.picks, probes[X], own)
-    gather(cloud[Y], work.picks, probes[Y], own)
-    gather(cloud[EXPONENT], work.picks, probes[EXPONENT], own)
-    if model.floors > 1:
-        gather(cloud[FLOOR], work.picks, probes[FLOOR], own)
-    fill(probes[LOG_WEIGHT], own, f32(0))
-    allowed = count - own + total(probes[LOG_WEIGHT], count) / 1000
-    factors, _ = recent_evidence(world, track, links, work.evidence, now, doubt)
-    weigh(world, work, track, probes, count, factors, probes[LOG_WEIGHT])
-    likelihood = probes[VX]
-    normalise(probes[LOG_WEIGHT], likelihood, count)
-    here = total(likelihood, own) / own + 1e-20
-    elsewhere = total(likelihood[own:], count - own) / max(allowed, 1.0)
-    area = (box[2] - box[0]) * (box[3] - box[1]) * model.floors / (count - own)
-    _note_rivals(
-        track, probes[X, own:], probes[Y, own:], likelihood[own:], largest(likelihood, own), area, elapsed
-    )
-    return float(elsewhere / here)
+@inlined
+def _accepts(key: int, index: int, log_ratio: float) -> bool:
+    return f32(LN2) * log2(uniform(key, index)) < log_ratio
 
 
-@internal
-def _note_rivals(
-    track: Track, x: Floats, y: Floats, likelihood: Floats, here: float, area: float, elapsed: float
-) -> None:
-    """Keep the second moment of far places that fit as well, such as a mirror image.
-
-    Resampling loses one of two equal modes sooner or later. The readings still allow both.
-    """
-    determinant = max(track.near_xx * track.near_yy - track.near_xy * track.near_xy, f32(1e-12))
-    xx, xy, yy = (
-        track.near_yy / determinant,
-        f32(-2) * track.near_xy / determinant,
-        track.near_xx / determinant,
-    )
-    centre_x, centre_y = track.x, track.y
-    mass = moment_xx = moment_xy = moment_yy = f32(0)
-    for i in range(PROBES - _OWN_PROBES):
-        dx, dy = x[i] - centre_x, y[i] - centre_y
-        share = likelihood[i] if xx * dx * dx + xy * dx * dy + yy * dy * dy > f32(_FAR**2) else f32(0)
-        mass += share
-        moment_xx += share * dx * dx
-        moment_xy += share * dx * dy
-        moment_yy += share * dy * dy
-    near = here * 2 * math.pi * math.sqrt(determinant) / area
-    new = -math.expm1(-elapsed / _RIVAL_TIME)
-    scale = new / (near + mass / _MAX_RIVAL_ODDS + 1e-25)
-    track.rival_odds = (1 - new) * track.rival_odds + scale * mass
-    track.rival_xx = (1 - new) * track.rival_xx + scale * moment_xx
-    track.rival_xy = (1 - new) * track.rival_xy + scale * moment_xy
-    track.rival_yy = (1 - new) * track.rival_yy + scale * moment_yy
-
-
-@internal
-def _mix_in(
-    world: World,
-    work: Work,
-    track: Track,
-    links: Records,
-    cloud: Floats,
-    now: float,
-    doubt: float,
-    odds: float,
-) -> None:
-    """Give half the places to fresh particles, with `odds` times the weight of the old ones."""
-    model, fresh = world.model, work.clouds[TRIAL]
-    kept = model.capacity // 2
-    added = model.capacity - kept
-    resample(model, work, track, cloud, kept)
-    level_variance = seed(world, work, track, links, fresh, now, f64(track.level), doubt)
-    track.level_variance = max(track.level_variance, level_variance)
-    systematic(work.rows[WEIGHT], model.capacity, work.picks, added, next_key(track))
+@inlined
+def _take(model: Model, source: Floats, index: int, cloud: Floats, place: int) -> None:
     for row in range(LOG_WEIGHT):
         if uses_row(model, row):
-            gather(fresh[row], work.picks, cloud[row, kept:], added)
-    fill(cloud[LOG_WEIGHT, kept:], added, f32(math.log(odds * kept / added)))
-    track.count = model.capacity
+            cloud[row, place] = source[row, index]

@@ -5,13 +5,16 @@ from numpy.typing import NDArray
 
 from radiofix.kernel.compiler import compiled, f32, f64, internal
 from radiofix.kernel.ess import effective_size, normalise, threshold
-from radiofix.kernel.evidence import new_evidence
+from radiofix.kernel.evidence import gather_evidence
 from radiofix.kernel.kld import needed_size
 from radiofix.kernel.likelihood import weigh
+from radiofix.kernel.memory import remember
 from radiofix.kernel.motion import predict
 from radiofix.kernel.moves.select import after_resampling, update_with_move
+from radiofix.kernel.prior import locate_hearers
 from radiofix.kernel.records import (
     LOG_WEIGHT,
+    RSS,
     WEIGHT,
     Floats,
     Indices,
@@ -20,12 +23,13 @@ from radiofix.kernel.records import (
     Work,
     World,
 )
-from radiofix.kernel.report import report
+from radiofix.kernel.report import report, widen
 from radiofix.kernel.resampling import resample
-from radiofix.kernel.seeding import recover, seed
+from radiofix.kernel.residuals import review
+from radiofix.kernel.seeding import COLLAPSED, mend, recover, seed
 
+_MIN_PROBE_INTERVAL = 0.5
 _LONG_GAP = 3.0  # seconds after which the cloud will have spread far beyond what its count was chosen for
-_MAX_LEVEL_DRIFT = 4.0  # dB² over one gap, however long
 
 
 @compiled
@@ -59,10 +63,12 @@ def advance(
         born = track.count == 0
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time = now
-        _prepare(world, work, track, cloud, elapsed)
-        factors = new_evidence(world, track, own, evidence, now)
+        if elapsed > _LONG_GAP and track.count < model.capacity:
+            normalise(cloud[LOG_WEIGHT], weight, track.count)
+            resample(model, work, track, cloud, model.capacity)
+        factors = take_readings(world, work, track, own, now, elapsed)
         if born:
-            _start(world, work, track, own, cloud, now)
+            seed(world, work, track, cloud, factors)
         elif moves is None:
             predict(world, work, track, cloud, track.count, elapsed)
             weigh(world, work, track, cloud, track.count, factors, cloud[LOG_WEIGHT])
@@ -71,28 +77,29 @@ def advance(
         normalise(cloud[LOG_WEIGHT], weight, track.count)
         track.effective = effective_size(model, weight, track.count)
         track.share = track.effective / f32(track.count)
-        report(world, work, track, own, cloud, now, elapsed, born)
-        if model.always or track.share < threshold(model, track.count):
+        mended = model.probes > 0 and track.effective < min(COLLAPSED, 0.1 * track.count)
+        if mended:
+            mend(world, work, track, cloud, factors)
+        report(world, work, track, cloud, elapsed, born)
+        review(world, track, own, evidence, factors, born)
+        searches = model.probes > 0 and now - track.probed >= max(track.tick, _MIN_PROBE_INTERVAL)
+        if searches or model.always or track.share < threshold(model, track.count):
             wanted = needed_size(model, work, track, cloud) if model.adaptive else model.capacity
             resample(model, work, track, cloud, wanted)
             track.resamplings += 1
-            if moves is not None and not born:
+            if moves is not None and not (born or mended):
                 after_resampling(world, work, track, cloud, factors, elapsed)
-        recover(world, work, track, own, cloud, now)
+        if searches:
+            track.probed = now
+            recover(world, work, track, own, cloud, factors)
+        doubt = f64(track.lead == RSS)
+        widen(model, track, doubt * track.doubt[0], doubt * track.doubt[1], doubt * track.doubt[2])
 
 
 @internal
-def _start(world: World, work: Work, track: Track, links: Records, cloud: Floats, now: float) -> None:
-    level, doubt = f64(track.prior_level), f64(track.prior_level_variance)
-    track.level_variance = seed(world, work, track, links, cloud, now, level, doubt)
-    track.count, track.probed = world.model.capacity, now
-
-
-@internal
-def _prepare(world: World, work: Work, track: Track, cloud: Floats, elapsed: float) -> None:
-    model, count = world.model, track.count
-    if track.prior_level_variance > 0:
-        track.level_variance += min(model.level_drift * elapsed, _MAX_LEVEL_DRIFT)
-    if elapsed > _LONG_GAP and count < model.capacity:
-        normalise(cloud[LOG_WEIGHT], work.rows[WEIGHT], count)
-        resample(model, work, track, cloud, model.capacity)
+def take_readings(world: World, work: Work, track: Track, links: Records, now: float, elapsed: float) -> int:
+    """From the waiting readings to the factors in `work.evidence`. Returns their number."""
+    remember(world, track, links, now, elapsed)
+    factors = gather_evidence(world, track, links, work.evidence)
+    locate_hearers(world, track, work.evidence, factors)
+    return factors

@@ -7,6 +7,7 @@ from radiofix.kernel.compiler import f32, f64, i32, internal, u32
 from radiofix.kernel.records import (
     EXPONENT,
     FLOOR,
+    FLOOR_LOSS,
     GAP,
     LEVEL,
     SPARE,
@@ -23,23 +24,22 @@ from radiofix.kernel.records import (
 
 Covariance = tuple[float, float, float]  # xx, xy, yy
 
-_FLOOR_MARGIN = 0.3  # more mass than the present floor has, for another to take over
 _BINS = 32
 _REACH = 4.0  # standard deviations on each side that the bins cover
 _SPLIT = 0.82  # share of the variance between the two parts; 0.64 for a Gaussian and 0.75 for a bar
 _LOYALTY = 0.4  # the part that was reported last stays so, down to this mass
 _SPLIT_SAMPLE = 192
-_TRIM_ROUNDS = 2
 
 
 @internal
-def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool) -> Covariance:
+def summarise(model: Model, work: Work, track: Track, cloud: Floats, ticks: float, born: bool) -> Covariance:
     """Set the track's means and floor. Returns the whole cloud's second moment about that place."""
     count, weight = track.count, work.rows[WEIGHT]
     x, y = cloud[X], cloud[Y]
     if model.floors > 1:
-        _choose_floor(model, work, track, cloud[FLOOR], born)
+        _choose_floor(model, work, track, cloud[FLOOR], ticks, born)
         weight = work.rows[SPARE]
+        track.floor_loss = dot(weight, cloud[FLOOR_LOSS], count)
     mean_x, mean_y = dot(weight, x, count), dot(weight, y, count)
     spread = second_moment(weight, x, y, count, mean_x, mean_y)
     if _keep_stronger_part(work, track, weight, x, y, mean_x, mean_y, spread):
@@ -47,11 +47,6 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
         mean_x, mean_y = dot(weight, x, count), dot(weight, y, count)
         spread = second_moment(weight, x, y, count, mean_x, mean_y)
     track.size = spread[0] + spread[2]
-    if model.trim > 0 and not track.fixed:
-        for _ in range(_TRIM_ROUNDS):
-            mean_x, mean_y = _trimmed_mean(
-                weight, x, y, count, mean_x, mean_y, f32(model.trim / (track.size + 1e-6))
-            )
     spread = second_moment(work.rows[WEIGHT], x, y, count, mean_x, mean_y)
     track.mean_x, track.mean_y = mean_x, mean_y
     vx, vy, level, exponent = cloud[VX], cloud[VY], cloud[LEVEL], cloud[EXPONENT]
@@ -74,18 +69,13 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, born: bool)
 
 
 @internal
-def _trimmed_mean(
-    weight: Floats, x: Floats, y: Floats, count: int, about_x: float, about_y: float, narrow: float
-) -> tuple[float, float]:
-    """Heavy-tailed noise leaves a cloud a thin tail, which drags its plain mean away from its bulk."""
-    mass = sum_x = sum_y = f32(0)
-    for i in range(count):
-        dx, dy = x[i] - about_x, y[i] - about_y
-        share = weight[i] / (f32(1) + narrow * (dx * dx + dy * dy))
-        mass += share
-        sum_x += share * dx
-        sum_y += share * dy
-    return about_x + sum_x / mass, about_y + sum_y / mass
+def takes_over(model: Model, track: Track, doubt: float, rival: float, present: float, ticks: float) -> float:
+    """Doubt in the present floor or zone, which reaches 1 when a rival has led for long enough.
+
+    The lead has to be larger for a target at rest.
+    """
+    margin = model.zone_margin * min(track.rest / (model.hold_after + 1e-6), 1.0)
+    return max(doubt + model.x[19] * ticks * ((rival - present) / (rival + present + 1e-9) - margin - 0.05), 0.0)
 
 
 @internal
@@ -110,7 +100,7 @@ def cholesky(spread: Covariance) -> tuple[float, float, float]:
 
 
 @internal
-def _choose_floor(model: Model, work: Work, track: Track, floor: Floats, born: bool) -> None:
+def _choose_floor(model: Model, work: Work, track: Track, floor: Floats, ticks: float, born: bool) -> None:
     """Leaves the weights, given that floor, in the SPARE row."""
     weight, given, mass = work.rows[WEIGHT], work.rows[SPARE], work.rows[GAP]
     fill(mass, model.floors, f32(0))
@@ -120,8 +110,9 @@ def _choose_floor(model: Model, work: Work, track: Track, floor: Floats, born: b
     for candidate in range(model.floors):
         if mass[candidate] > mass[best]:
             best = candidate
-    if born or mass[best] > mass[track.floor] + _FLOOR_MARGIN or mass[track.floor] < 0.02:
-        track.floor = best
+    track.floor_doubt = takes_over(model, track, track.floor_doubt, mass[best], mass[track.floor], ticks)
+    if born or track.floor_doubt >= 1 or mass[track.floor] < 0.02:
+        track.floor, track.floor_doubt = best, f32(0)
     chosen, scale = f32(track.floor), f32(1) / mass[track.floor]
     for i in range(track.count):
         given[i] = weight[i] * scale if floor[i] == chosen else f32(0)

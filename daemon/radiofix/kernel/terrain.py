@@ -2,7 +2,7 @@
 
 from radiofix.kernel.approx import clamp
 from radiofix.kernel.compiler import f32, i32, inlined, internal, u32
-from radiofix.kernel.records import Floats, Model, Sensor, World
+from radiofix.kernel.records import FLOOR, Floats, Model, Sensor, World, X, Y
 
 _MAX_RINGS = 100
 
@@ -15,25 +15,43 @@ def reflect(value: float, limit: float) -> float:
 
 
 @inlined
-def cell_of(model: Model, x: float, y: float, per_x: float, per_y: float) -> tuple[int, int]:
-    """Row and column of a point within the bounds. The grids have a spare row and column for the far edge."""
+def cell_of(model: Model, x: float, y: float) -> tuple[int, int]:
+    """Row and column of a point within the bounds. The mask has a spare row and column for the far edge."""
     return (
-        u32(i32((y + model.half_depth) * per_y)),
-        u32(i32((x + model.half_width) * per_x)),
+        u32(i32((y + model.half_depth) * model.cells_per_y)),
+        u32(i32((x + model.half_width) * model.cells_per_x)),
     )
 
 
 @inlined
 def is_walkable(world: World, x: float, y: float, floor: float) -> bool:
-    row, column = cell_of(world.model, x, y, world.model.cells_per_x, world.model.cells_per_y)
+    row, column = cell_of(world.model, x, y)
     return bool(world.walkable[u32(i32(floor)), row, column])
+
+
+@inlined
+def is_allowed(world: World, cloud: Floats, i: int) -> bool:
+    """Whether a particle is within the bounds, and on walkable ground."""
+    model, x, y = world.model, cloud[X, i], cloud[Y, i]
+    if abs(x) > model.half_width or abs(y) > model.half_depth:
+        return False
+    return not model.masked or is_walkable(world, x, y, cloud[FLOOR, i] if model.floors > 1 else f32(0))
+
+
+@inlined
+def zone_at(world: World, x: float, y: float, floor: int) -> int:
+    """The zones' grid covers only them. Its outermost cells are 0, and serve for everywhere beyond."""
+    model, (_, rows, columns) = world.model, world.zones.shape
+    row = clamp((y - model.zone_bottom) * model.zone_cells_per_y, f32(0), f32(rows - 1))
+    column = clamp((x - model.zone_left) * model.zone_cells_per_x, f32(0), f32(columns - 1))
+    return int(world.zones[floor, u32(i32(row)), u32(i32(column))])
 
 
 @internal
 def nearest_walkable(world: World, x: float, y: float, floor: int) -> tuple[float, float]:
     """The point itself, or the nearest one on a walkable cell, or the point again if none is near."""
     model, grid = world.model, world.walkable[floor]
-    row, column = cell_of(model, x, y, model.cells_per_x, model.cells_per_y)
+    row, column = cell_of(model, x, y)
     best, best_x, best_y = f32(1e30), x, y
     for ring in range(0 if grid[row, column] else _MAX_RINGS):
         if best < (ring / max(model.cells_per_x, model.cells_per_y)) ** 2:

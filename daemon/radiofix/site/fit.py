@@ -1,9 +1,6 @@
 """What calibration knows about a site, and what is assumed where it knows nothing.
 
-    rssi = power + gain + map(x, y) - 10 * exponent * log10(distance) - floor_loss * floors + noise
-    site angle = heading + heading_offset + sense * azimuth + noise
-
-`power` belongs to the target and is estimated by its filter. Distance is in three dimensions.
+`site.radio` says how these values enter a reading.
 """
 
 import math
@@ -13,6 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from radiofix.config import Config
+from radiofix.config.site import UNSET_FLOOR_LOSS
 from radiofix.site.layout import Layout, site_layout
 
 # The ranges are checked when a file is read. They are wider than anything that a fit can produce.
@@ -52,9 +50,13 @@ class SensorFit(msgspec.Struct, frozen=True):
     """Each `_sd` is the standard deviation of the value before it: how well that is known."""
 
     gain: Decibels = 0.0
-    gain_sd: Doubt = 4.0
+    gain_sd: Doubt = 3.0
     rssi_noise: Spread = 5.5
     """Standard deviation of single readings about the model, over many places."""
+    shadowing: Spread | None = None
+    """The part of that which does not average out at one place."""
+    sensitivity: Decibels | None = None
+    """dBm below which it hears nothing, or only its own noise."""
     heading_offset: Annotated[float, Meta(ge=-360, le=360)] = 0.0
     heading_sd: Doubt = 3.0
     bearing_spread: Spread = 10.0
@@ -65,8 +67,12 @@ class SensorFit(msgspec.Struct, frozen=True):
 
 
 class Calibration(msgspec.Struct, frozen=True):
-    exponent: Annotated[float, Meta(ge=0.5, le=8)] = 2.2
-    exponent_sd: Annotated[float, Meta(ge=0, le=8)] = 0.6
+    exponent: Annotated[float, Meta(ge=0.5, le=8)] = 2.5
+    exponent_sd: Annotated[float, Meta(ge=0, le=8)] = 1.0
+    floor_loss: Annotated[float, Meta(ge=0, le=1e9)] = 10.0
+    floor_loss_sd: Doubt = 5.0
+    outline: tuple[tuple[Metres, Metres], ...] = ()
+    """The outermost points of a survey: targets go there, wherever the sensors are."""
     sensors: dict[str, SensorFit] = {}
     surveyed: bool = False
     """It rests on readings from known positions."""
@@ -107,8 +113,11 @@ def in_force(config: Config, calibration: Calibration | None) -> Calibration:
         sensors[name] = msgspec.structs.replace(
             fit,
             rssi_noise=sensor.rssi_noise or fit.rssi_noise,
+            shadowing=None if sensor.rssi_noise else fit.shadowing,
             bearing_spread=sensor.bearing_spread or fit.bearing_spread,
         )
     if config.site.exponent is not None:
         known = msgspec.structs.replace(known, exponent=config.site.exponent, exponent_sd=0.0)
+    if config.site.floor_loss is not UNSET_FLOOR_LOSS:
+        known = msgspec.structs.replace(known, floor_loss=config.site.floor_loss, floor_loss_sd=0.0)
     return msgspec.structs.replace(known, sensors=sensors)

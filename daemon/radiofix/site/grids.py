@@ -1,11 +1,11 @@
-"""Where targets can be, and the zones, as grids over the bounds. Row 0 is the smallest y."""
+"""Where targets can be, and the zones, as grids. Row 0 is the smallest y."""
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from radiofix.config import Config, ConfigError
-from radiofix.site.layout import Layout
+from radiofix.site.layout import Floats, Layout
 from radiofix.site.pictures import WHITE, placed, read_mask
 
 _MAX_CELLS = 1024
@@ -41,14 +41,16 @@ def walkable_grid(config: Config, layout: Layout) -> NDArray[np.bool_] | None:
     return grid
 
 
-def zone_grid(config: Config, layout: Layout) -> NDArray[np.uint16]:
-    """(floors, rows, columns) of 1 + the index into `config.zones`, or 0. A smaller zone covers a larger."""
-    scale = _MAX_CELLS / (layout.high - layout.low).max()
-    size = np.maximum(np.round((layout.high - layout.low) * scale), 1)
-    outlines = [
-        (np.array(zone.polygon) - layout.low) / (layout.high - layout.low) * size
-        for zone in config.zones.values()
-    ]
+def zone_grid(config: Config, layout: Layout) -> tuple[NDArray[np.uint16], Floats, Floats]:
+    """(floors, rows, columns) of 1 + the index into `config.zones`, or 0; its low corner; a cell's size.
+
+    It covers the zones and one cell more. A smaller zone covers a larger.
+    """
+    polygons = [np.array(zone.polygon, float) for zone in config.zones.values()]
+    corners = np.concatenate(polygons).clip(layout.low, layout.high)
+    low, extent = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 1e-3)
+    size = np.maximum(np.round(extent * _MAX_CELLS / extent.max()), 1)
+    outlines = [(polygon - low) / extent * size for polygon in polygons]
     floors = [zone.floor for zone in config.zones.values()]
     order = sorted(range(len(outlines)), key=lambda number: -_area(outlines[number]))
     layers = []
@@ -58,7 +60,8 @@ def zone_grid(config: Config, layout: Layout) -> NDArray[np.uint16]:
             if floors[number] in (None, floor):
                 ImageDraw.Draw(layer).polygon(outlines[number].ravel().tolist(), fill=number + 1)
         layers.append(np.asarray(layer))
-    return np.array(layers, dtype=np.uint16)
+    cell = extent / size
+    return np.pad(np.array(layers, dtype=np.uint16), ((0, 0), (1, 1), (1, 1))), low - cell, cell
 
 
 def _area(outline: NDArray[np.float64]) -> float:

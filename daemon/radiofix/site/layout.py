@@ -1,6 +1,7 @@
 """Sensors and floors as arrays, in site coordinates."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ from radiofix.config.site import Sensor
 from radiofix.site.geography import to_site
 
 Floats = NDArray[np.float64]
+
+_ROWS_AT_ONCE = 128
+_ONE_PLACE = 2.0  # metres
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Layout:
     heading: Floats  # degrees, without any learned offset
     sense: Floats  # +1, or -1 for a clockwise sensor
     linear: NDArray[np.bool_]
+    all_round: NDArray[np.bool_]  # its field of view is not limited, so its silence can mean distance
     floor: NDArray[np.int64]  # index into `elevations`
     floors: tuple[str, ...]  # names from the lowest up; empty on a site without floors
     elevations: Floats  # (floors,), or one 0 on a site without floors
@@ -52,6 +57,7 @@ def site_layout(config: Config) -> Layout:
         heading=np.array([_heading(config, sensor) for sensor in sensors]),
         sense=np.array([-1.0 if sensor.clockwise else 1.0 for sensor in sensors]),
         linear=np.array([sensor.linear for sensor in sensors]),
+        all_round=np.array([sensor.field_of_view == 360 for sensor in sensors]),
         floor=floor,
         floors=floors,
         elevations=elevations,
@@ -86,8 +92,21 @@ def _heading(config: Config, sensor: Sensor) -> float:
     return sensor.heading or 0.0
 
 
+def distances_from(points: Floats) -> Iterator[tuple[slice, Floats]]:
+    """The distances between all points, some rows at a time, so that thousands need little memory."""
+    for start in range(0, len(points), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        yield rows, np.sqrt(sum((axis[rows, None] - axis) ** 2 for axis in points.T))
+
+
 def _spacing(points: Floats, floor: NDArray[np.int64], diagonal: float) -> float:
-    gaps = np.linalg.norm(points[:, None] - points[None], axis=-1)
-    # Sensors on one mast, or above each other, say nothing about the scale of the site.
-    gaps[(gaps < diagonal / 500) | (floor[:, None] != floor[None])] = diagonal / 2
-    return float(np.median(gaps.min(axis=1)))
+    """Only a site whose sensors are all in one place takes its scale from its bounds."""
+    extent = float(np.linalg.norm(np.ptp(points, axis=0)))
+    nearest = np.empty(len(points))
+    for rows, gaps in distances_from(points):
+        # Sensors on one mast, or above each other, say nothing about the scale of the site.
+        gaps[(gaps <= extent / 500) | (floor[rows, None] != floor)] = math.inf
+        nearest[rows] = gaps.min(axis=1)
+    if np.isfinite(nearest).any():
+        return float(np.median(nearest[np.isfinite(nearest)]))
+    return extent if extent > _ONE_PLACE else diagonal / 2

@@ -17,7 +17,7 @@ from radiofix.kernel.links import absorb
 from radiofix.kernel.records import Indices, Records, Work, dtype_of
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
-from radiofix.kernel.zones import ZONE_SAMPLES
+from radiofix.site.constants import CROSSING
 from radiofix.tracking.model import MOTIONS
 from radiofix.tracking.scene import Scene
 
@@ -56,7 +56,7 @@ class Bank:
         self.tracks = np.zeros(slots, dtype_of(records.Track))
         self._open = np.zeros(slots + 1, np.bool_)
         self._fixed = self.tracks["fixed"]
-        room = max(settings.particles, PROBES, ZONE_SAMPLES, len(scene.config.zones))
+        room = max(settings.particles, PROBES, len(scene.config.zones))
         self._works = [new_work(room + 1) for _ in range(settings.threads)]
         self._threads = (
             ThreadPoolExecutor(settings.threads, "radiofix-kernel") if settings.threads > 1 else None
@@ -76,6 +76,9 @@ class Bank:
         motion = settings.motion or config.filter.motion
         for name, value in MOTIONS[motion].items():
             track[name] = value
+        # Nobody spaces sensors for a walker as widely as this: there, tags ride too.
+        faster = max(self.scene.layout.spacing / CROSSING / track["speed"], 1) if track["speed"] else 1
+        track["speed"], track["acceleration"] = faster * track["speed"], faster * track["acceleration"]
         track["fixed"] = motion == "fixed"
         track["height"] = config.site.target_height if settings.height is None else settings.height
         if settings.power is None:
@@ -145,5 +148,5 @@ def new_work(room: int) -> Work:
         clouds=_Pages((records.WORK_CLOUDS, records.ROWS, stride), single).array,
         picks=np.zeros(stride, np.uint32),
         bins=np.zeros(records.BIN_TABLE + 1, np.uint8),
-        evidence=np.zeros(records.MAX_LINKS + 1, dtype_of(records.Evidence)),
+        evidence=np.zeros(records.MAX_LINKS, dtype_of(records.Evidence)),
     )

@@ -6,28 +6,20 @@ from radiofix.kernel import records
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import Scene
 
-_HEALTH = (
-    "looks_back",
-    "flatness",
-    "polarity",
-    "correction",
-    "roaming_residual",
-    "trust",
-    "residual",
-    "scatter",
-    "witnessed",
-    "judged",
-)
+_FIELDS = records.dtype_of(records.Sensor).names or ()
+_LEARNED = _FIELDS[_FIELDS.index("looks_back") :]
 _IDENTITY = ("x", "y", "z", "heading", "sense", "linear")
 
 
 def carry_health(old: Scene, new: Scene) -> None:
     """A sensor that was moved or turned starts with a clean record."""
+    new.models["weakest"] = min(new.models["weakest"][0], old.models["weakest"][0])
+    new.models["loudest"] = old.models["loudest"]
     for number, name in enumerate(new.layout.sensors):
         if name in old.layout.sensors:
             before, after = old.sensors[old.layout.sensors.index(name)], new.sensors[number]
             if all(before[field] == after[field] for field in _IDENTITY):
-                for field in _HEALTH:
+                for field in _LEARNED:
                     after[field] = before[field]
 
 
@@ -53,7 +45,7 @@ def carry_track(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     if before["count"] and same_floors and same_level and not (before["fixed"] or after["fixed"]):
         _carry_cloud(old, old_slot, new, slot)
     else:  # its next step draws a new cloud from the links
-        after["count"] = 0
+        after["count"] = after["level_shift"] = after["level_weight"] = 0
         after["floor"] = after["floor"] if same_floors else 0
 
 
@@ -73,7 +65,9 @@ def _carry_cloud(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     shift = old.scene.centre - new.scene.centre
     limits = np.array([[model["half_width"]], [model["half_depth"]]])
     cloud[[records.X, records.Y]] = np.clip(cloud[[records.X, records.Y]] + shift[:, None], -limits, limits)
-    cloud[records.LEVEL] -= 10 * cloud[records.EXPONENT] * np.log10(after["reference"] / before["reference"])
+    further = 10 * np.log10(after["reference"] / before["reference"])
+    cloud[records.LEVEL] -= further * cloud[records.EXPONENT]
+    after["level_shift"] -= further * after["exponent"]
     cloud[records.LOG_WEIGHT] = 0
     new.clouds[slot, :, :count] = cloud
     after["count"] = count

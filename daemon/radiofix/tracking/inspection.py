@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from radiofix.kernel.links import NEVER
 from radiofix.kernel.records import BEARING, RSS, X, Y
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import Scene
@@ -18,7 +19,7 @@ def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
     points = (bank.clouds[slot, [X, Y]][:, drawn].T + scene.centre).round(3)
     by_sensor: dict[int, dict[int, Any]] = {}
     for link in bank.links[slot, : track["links"]]:
-        if link["count"] > 0 and (track["fixed"] or track["time"] - link["time"] <= _HORIZON):
+        if link["time"] > NEVER and (track["fixed"] or track["time"] - link["time"] <= _HORIZON):
             by_sensor.setdefault(int(link["sensor"]), {})[int(link["kind"])] = link
     hears_rss = any(RSS in kinds for kinds in by_sensor.values())
     power = track["level"] + 10 * track["exponent"] * math.log10(track["reference"])

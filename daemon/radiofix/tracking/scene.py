@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radiofix.config import Config
-from radiofix.kernel.records import Floats, Records, Sensor, dtype_of
+from radiofix.kernel.detection import UNHEARD
+from radiofix.kernel.records import NEIGHBOURS, Floats, Records, Sensor, dtype_of
 from radiofix.site.fit import Calibration, RadioMap
 from radiofix.site.grids import walkable_grid, zone_grid
-from radiofix.site.layout import Layout, site_layout
+from radiofix.site.layout import Layout, distances_from, site_layout
+from radiofix.site.radio import local_doubts, shadowing, usual_area
 from radiofix.tracking.model import build_model
 
-_EXPONENT_WANDER = 0.5  # of its doubt; with all of it, particles explain a wrong place by an odd exponent
-_GAIN_UNCORRECTED = 0.7  # of a gain's doubt: the kernel's own correction removes the rest
-_GAIN_DRIFT = 1.2  # dB by which a learned gain may have changed since
 _MAX_MAP_CELLS = 256  # along each side, for each sensor
 
 
@@ -45,19 +44,30 @@ def build_scene(config: Config, calibration: Calibration) -> Scene:
     sensors["x"], sensors["y"] = (layout.position[:, :2] - centre).T
     sensors["z"], sensors["floor"] = layout.position[:, 2], layout.floor
     sensors["sense"], sensors["linear"], sensors["trust"] = layout.sense, layout.linear, 1.0
+    sensors["weakest"], sensors["neighbours"] = UNHEARD, _neighbours(layout)
     walkable, zones = np.ones((1, 1, 1), np.uint8), np.zeros((1, 1, 1), np.uint16)
     if (grid := walkable_grid(config, layout)) is not None:
         models["masked"] = True
         models["cells_per_x"], models["cells_per_y"] = grid.shape[:0:-1] / extent
         walkable = _with_far_edge(grid.astype(np.uint8))
     if config.zones:
-        zones = zone_grid(config, layout)
+        zones, corner, cell = zone_grid(config, layout)
         models["zones"] = len(config.zones)
-        models["zone_cells_per_x"], models["zone_cells_per_y"] = zones.shape[:0:-1] / extent
-        zones = _with_far_edge(zones)
+        models["zone_left"], models["zone_bottom"] = corner - centre
+        models["zone_cells_per_x"], models["zone_cells_per_y"] = 1 / cell
     scene = Scene(config, layout, centre, models, sensors, walkable, zones, np.zeros(1, np.float32))
     apply_calibration(scene, calibration)
     return scene
+
+
+def _neighbours(layout: Layout) -> NDArray[np.int32]:
+    """For each sensor, the nearest whose silence can mean something: those that hear all round."""
+    table = np.full((len(layout.sensors), NEIGHBOURS), -1, np.int32)
+    for rows, gaps in distances_from(layout.position):
+        gaps[:, ~layout.all_round] = math.inf
+        nearest = np.argsort(gaps, axis=1, kind="stable")[:, : min(NEIGHBOURS, layout.all_round.sum())]
+        table[rows, : nearest.shape[1]] = nearest
+    return table
 
 
 def _with_far_edge(grid: NDArray[Any]) -> NDArray[Any]:
@@ -65,14 +75,21 @@ def _with_far_edge(grid: NDArray[Any]) -> NDArray[Any]:
 
 
 def apply_calibration(scene: Scene, calibration: Calibration) -> None:
-    scene.models["exponent"] = calibration.exponent
-    scene.models["exponent_sd"] = _EXPONENT_WANDER * calibration.exponent_sd
+    for name in ("exponent", "floor_loss"):
+        scene.models[name] = getattr(calibration, name)
+    scene.models["exponent_sd"], scene.models["floor_loss_sd"] = local_doubts(calibration)
+    scene.models["area_low"], scene.models["area_high"] = usual_area(
+        scene.config, scene.layout, calibration, scene.centre
+    )
     blocks = [np.zeros(1, np.float32)]
     for sensor, heading, fit in zip(
         scene.sensors, scene.layout.heading, calibration.sensors.values(), strict=True
     ):
-        sensor["gain"], sensor["rss_noise"] = fit.gain, fit.rssi_noise
-        sensor["gain_sd"] = fit.gain_sd and math.hypot(_GAIN_UNCORRECTED * fit.gain_sd, _GAIN_DRIFT)
+        sensor["gain"], sensor["gain_sd"], sensor["shadowing"] = fit.gain, fit.gain_sd, shadowing(fit)
+        sensor["fading"] = math.sqrt(fit.rssi_noise**2 - shadowing(fit) ** 2)
+        if fit.sensitivity is not None:
+            sensor["weakest"] = min(sensor["weakest"], fit.sensitivity)
+            scene.models["weakest"] = min(scene.models["weakest"][0], fit.sensitivity)
         sensor["heading"] = math.radians(heading + fit.heading_offset)
         sensor["heading_sd"] = math.radians(fit.heading_sd)
         sensor["bearing_spread"] = math.radians(fit.bearing_spread)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from radiofix.config import Config
+from radiofix.kernel.links import NEVER
 from radiofix.kernel.records import BEARING, RSS, Records
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
@@ -199,11 +200,13 @@ class Tracker:
         self._roster.shift_clock(seconds)
         self._anonymous.shift_clock(seconds)
         self._sensor_heard += seconds
-        bank.scene.sensors["judged"] += seconds
+        heard = bank.scene.sensors["heard"]
+        heard[heard != 0] += seconds
         for name in ("time", "probed"):
             bank.tracks[name][live] += seconds
         for name in ("time", "used"):
-            bank.links[name][live] += seconds
+            times = bank.links[name][live]
+            bank.links[name][live] = np.where(times > NEVER, times + seconds, times)
 
     def totals(self) -> Totals:
         tracks = self._bank.tracks.take(list(self._roster.targets))

@@ -5,18 +5,18 @@ The paper leaves the new particle's weight open. Here it is lower than its paren
 never higher: a lucky shift would take over the cloud, with a velocity that the readings never tested.
 """
 
-from radiofix.kernel.arrays import copy, fill, gather
+from radiofix.kernel.arrays import copy, gather
 from radiofix.kernel.compiler import f32, inlined, internal
 from radiofix.kernel.draws import normal_pair
 from radiofix.kernel.kld import bin_of, kld_size
-from radiofix.kernel.likelihood import weigh
+from radiofix.kernel.likelihood import evaluate
 from radiofix.kernel.moves.jitter import place
 from radiofix.kernel.records import (
     BIN_TABLE,
     COPY,
     FLOOR,
-    LEVEL,
     LOG_WEIGHT,
+    POSTERIOR,
     TRIAL,
     Floats,
     Track,
@@ -47,12 +47,11 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
     for row in range(LOG_WEIGHT):
         if uses_row(model, row):
             gather(cloud[row], work.picks, new[row], added)
-    here, right, above, moved, levels = fits[0], fits[1], fits[2], fits[3], fits[4]
-    copy(new[LEVEL], levels, added)
+    here, right, above, moved = fits[0], fits[1], fits[2], fits[3]
     step = f32(_PROBE * model.kld_bin)
-    _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), levels, here)
-    _fit_shifted(world, work, track, new, added, factors, step, f32(0), levels, right)
-    _fit_shifted(world, work, track, new, added, factors, f32(0), step, levels, above)
+    _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), here)
+    _fit_shifted(world, work, track, new, added, factors, step, f32(0), right)
+    _fit_shifted(world, work, track, new, added, factors, f32(0), step, above)
     key = next_key(track)
     for i in range(added):
         required = min(kld_size(i + 1, model.kld_error, model.kld_quantile), model.capacity)
@@ -61,7 +60,7 @@ def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats
         dx = sigma * abs(first) * _sign(right[i] - here[i])
         dy = sigma * abs(second) * _sign(above[i] - here[i])
         place(world, new, i, new[X, i] + dx, new[Y, i] + dy)
-    _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), levels, moved)
+    _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), moved)
     for row in range(LOG_WEIGHT):
         if uses_row(model, row):
             copy(new[row], cloud[row, count:], added)
@@ -86,15 +85,13 @@ def _fit_shifted(
     factors: int,
     dx: float,
     dy: float,
-    levels: Floats,
     fit: Floats,
 ) -> None:
-    """Log-likelihoods at an offset, leaving the cloud as it was."""
+    """The log-posterior at an offset, leaving the particles where they were."""
     _shift(cloud, count, dx, dy)
-    fill(fit, count, f32(0))
-    weigh(world, work, track, cloud, count, factors, fit)
+    evaluate(world, work, track, cloud, count, factors)
     _shift(cloud, count, -dx, -dy)
-    copy(levels, cloud[LEVEL], count)
+    copy(cloud[POSTERIOR], fit, count)
 
 
 @internal

@@ -20,7 +20,9 @@ from radiofix.kernel.records import (
     X,
     Y,
 )
-from radiofix.kernel.report import report
+from radiofix.kernel.report import report, widen
+
+_TICK = 1.0  # seconds; a path has no links from which to take a scale of time
 
 
 @compiled
@@ -62,7 +64,6 @@ def report_paths(
     paths: Records,
     cloud: Floats,
     tracks: Records,
-    no_links: Records,
     now: float,
 ) -> None:
     """Bring the report in each of `tracks` up to date with the path at the same place."""
@@ -76,7 +77,9 @@ def report_paths(
         born = track.count == 0
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time, track.count, track.share = now, path.count, f32(1)
+        track.tick, track.change = f32(_TICK), f32(1)
         for row in (X, Y, VX, VY, FLOOR):
             copy(cloud[row, path.start :], own[row], path.count)
         fill(rows[WEIGHT], path.count, f32(1) / f32(path.count))
-        report(world, work, track, no_links, own, now, elapsed, born)
+        report(world, work, track, own, elapsed, born)
+        widen(world.model, track, 0.0, 0.0, 0.0)

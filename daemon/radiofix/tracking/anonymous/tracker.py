@@ -30,10 +30,9 @@ _TIMEOUT, _TIMEOUT_PERIODS = 6.0, 4.0  # without a bearing: seconds, or scan per
 _MAX_LAG = 5.0
 _CLOUD_SAMPLE = 400
 _TRACK = dtype_of(records.Track)
-_NO_LINKS = np.zeros(0, dtype_of(records.Link))
 
 # A path has no links from which the kernel could work out a steady error, so `Sensing` adds that.
-_REPORT = {"rss_bias": 0.0, "hold_time": 3.0, "hold_radius": 1.2, "hold_rate": 2.0}
+_REPORT = {"caution": 0.0, "hold_after": 3.0, "hold_radius": 1.0}
 
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
@@ -185,7 +184,7 @@ class AnonymousTracker:
 
     def _summarise(self, paths: Records, tracks: Records, now: float) -> None:
         world = self._report_models, *self._scene.arrays[1:]
-        report_paths(*world, *self._paths.work, paths, self._paths.cloud, tracks, _NO_LINKS, now)
+        report_paths(*world, *self._paths.work, paths, self._paths.cloud, tracks, now)
 
     def shift_clock(self, seconds: float) -> None:
         self._scanner.shift_clock(seconds)

@@ -1,0 +1,122 @@
+"""Where a target is expected before its readings are weighed, and where new particles are proposed.
+
+People put sensors and zones where their targets go, so the prior is flat within the outline of those,
+and falls off beyond it as the fourth power of the distance. The bounds only cut it off.
+"""
+
+import math
+
+from radiofix.kernel.approx import LN2, clamp, exp, log2
+from radiofix.kernel.compiler import f32, f64, inlined, internal
+from radiofix.kernel.ess import normalise
+from radiofix.kernel.records import FIT, GAP, LOG_WEIGHT, POSTERIOR, RSS, SLABS, SLOPE, SPARE, Floats, Model, Records, Track, Work, World, X, Y
+from radiofix.kernel.summary import second_moment
+
+_DIAGONAL = math.sqrt(0.5)
+_DOUBT_MEMORY = 4  # searches
+_FAINT = 0.1  # readings; a link with fewer does not say that its sensor hears the target
+
+
+@internal
+def locate_hearers(world: World, track: Track, evidence: Records, factors: int) -> None:
+    """Set the track's area and its proposal from the sensors that hear it."""
+    model, low, high = world.model, track.area_low, track.area_high
+    for slab in range(SLABS):
+        low[slab], high[slab] = f32(1e30), f32(-1e30)
+    mass = x = y = squares = 0.0
+    for place in range(factors):
+        factor = evidence[place]
+        if factor.kind != track.lead:
+            continue
+        sensor = world.sensors[factor.sensor]
+        share = factor.weight * (factor.exact + 1e-3) * (10 ** (factor.a / 10) if factor.kind == RSS else 1.0)
+        mass, x, y = mass + share, x + share * sensor.x, y + share * sensor.y
+        squares += share * (float(sensor.x) ** 2 + float(sensor.y) ** 2)
+        if factor.weight * factor.exact > _FAINT:
+            along = _projections(sensor.x, sensor.y)
+            for slab in range(SLABS):
+                low[slab], high[slab] = min(low[slab], along[slab]), max(high[slab], along[slab])
+    if mass > 0:
+        x, y = x / mass, y / mass
+        track.search_x = min(max(x, -model.half_width), model.half_width)
+        track.search_y = min(max(y, -model.half_depth), model.half_depth)
+        squares = squares / mass - x * x - y * y
+    track.search_scale = math.sqrt(max(squares, model.spacing**2))
+    # Far from those that hear it, others would hear it better. Bearings carry much further.
+    reach = model.earshot * model.spacing if track.lead == RSS and low[0] <= high[0] else f32(1e31)
+    for slab in range(SLABS):
+        low[slab] = clamp(low[slab] - reach, model.area_low[slab], model.area_high[slab])
+        high[slab] = clamp(high[slab] + reach, model.area_low[slab], model.area_high[slab])
+
+
+@inlined
+def _projections(x: float, y: float) -> tuple[float, float, float, float]:
+    return x, y, f32(_DIAGONAL) * (x + y), f32(_DIAGONAL) * (x - y)
+
+
+@internal
+def log_prior(model: Model, track: Track, x: Floats, y: Floats, count: int, fit: Floats) -> None:
+    scale = (model.outskirts if track.lead == RSS else 1.0) * model.spacing
+    _log_plateau(track.area_low, track.area_high, scale, x, y, count, fit)
+
+
+@internal
+def _log_plateau(low: Floats, high: Floats, scale: float, x: Floats, y: Floats, count: int, fit: Floats) -> None:
+    narrow = f32(1 / scale**2)
+    low_0, low_1, low_2, low_3 = low[0], low[1], low[2], low[3]
+    high_0, high_1, high_2, high_3 = high[0], high[1], high[2], high[3]
+    for i in range(count):
+        a, b, c, d = _projections(x[i], y[i])
+        beyond = max(max(low_0 - a, a - high_0), max(low_1 - b, b - high_1))
+        beyond = max(max(beyond, f32(0)), max(max(low_2 - c, c - high_2), max(low_3 - d, d - high_3)))
+        fit[i] = f32(-2 * LN2) * log2(f32(1) + narrow * beyond * beyond)
+
+
+@internal
+def doubt_prior(model: Model, work: Work, track: Track, probes: Floats, count: int) -> None:
+    """Keep the second moment of the places that only the prior speaks against, from weighted probes.
+
+    By signal strength, a target at the edge of the sensors sounds much like a louder one beyond it.
+    """
+    x, y, rows = probes[X], probes[Y], work.rows
+    strict, lenient, log_weight, weight = rows[GAP], rows[SPARE], rows[SLOPE], rows[FIT]
+    _log_plateau(model.area_low, model.area_high, f64(model.outskirts * model.spacing), x, y, count, strict)
+    _log_plateau(model.area_low, model.area_high, f64(model.x[1] * model.spacing), x, y, count, lenient)
+    for i in range(count):
+        log_weight[i] = probes[LOG_WEIGHT, i] + probes[POSTERIOR, i] + lenient[i] - strict[i]
+    normalise(log_weight, weight, count)
+    for i in range(count):
+        strict[i] = weight[i] * (f32(1) - exp(strict[i] - lenient[i]))
+    moment = second_moment(strict, x, y, count, track.x, track.y)
+    track.doubts = min(track.doubts + 1, _DOUBT_MEMORY)
+    for part in range(3):
+        track.doubt[part] += (moment[part] - track.doubt[part]) / track.doubts
+
+
+@inlined
+def proposed(centre: float, scale: float, limit: float, draw: float) -> float:
+    """One coordinate, from a uniform draw: half fall within `scale` of the centre, and all within ±limit."""
+    low, high = _shares(centre, scale, limit)
+    share = low + (high - low) * draw
+    return clamp(centre + scale * share / max(f32(1) - abs(share), f32(1e-6)), -limit, limit)
+
+
+@inlined
+def _shares(centre: float, scale: float, limit: float) -> tuple[float, float]:
+    return (-limit - centre) / (scale + limit + centre), (limit - centre) / (scale + limit - centre)
+
+
+@inlined
+def proposal_area(model: Model, track: Track) -> float:
+    """One over the proposal's density at its centre."""
+    left, right = _shares(track.search_x, track.search_scale, model.half_width)
+    bottom, top = _shares(track.search_y, track.search_scale, model.half_depth)
+    return (right - left) * (top - bottom) * track.search_scale**2
+
+
+@inlined
+def rarity(track: Track, x: float, y: float) -> float:
+    """The log of the proposal's density at its centre, over that at a point."""
+    across = f32(1) + abs(x - track.search_x) / track.search_scale
+    along = f32(1) + abs(y - track.search_y) / track.search_scale
+    return f32(2 * LN2) * log2(across * along)
