@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from radiofix_drivers.fields import PARSERS, parse_number
@@ -13,12 +14,18 @@ _LONGEST_HEADING = 64
 _UNIT = re.compile(r"[(\[](.*)[)\]]$|[ _](s|ms|m|cm|mm|ft|db|dbm|deg|rad|utc)$")
 _SYNONYMS = {"timestamp": "time", "time_stamp": "time"}
 _SECONDS = ("s", "sec", "seconds", "ms")
+_METRES = ("metres", "meters", "m")
+_FRACTIONS = {"ms": 1000, "cm": 100, "mm": 1000}
+_DEGREES = ("degrees", "deg", "°")
 _UNITS = {
     "time": (*_SECONDS, "utc", "unix", "iso"),
     "rssi": ("dbm", "db"),
     **dict.fromkeys(("window", "uptime"), _SECONDS),
-    **dict.fromkeys(("azimuth", "elevation", "azimuth_spread"), ("degrees", "deg", "°")),
-    **dict.fromkeys(("x", "y"), ("metres", "meters", "m")),
+    **dict.fromkeys(("azimuth", "elevation", "azimuth_spread"), _DEGREES),
+    **dict.fromkeys(("sensor_heading", "sensor_compass_heading"), _DEGREES),
+    **dict.fromkeys(("sensor_latitude", "sensor_longitude"), _DEGREES),
+    **dict.fromkeys(("x", "y", "sensor_x", "sensor_y", "sensor_z"), _METRES),
+    **dict.fromkeys(("range", "range_spread"), (*_METRES, "cm", "mm")),
 }
 
 
@@ -40,9 +47,11 @@ def parser_for(heading: str) -> Parser:
     name, unit = _split_heading(heading)
     if unit and name in _UNITS and unit not in _UNITS[name]:
         raise ValueError(f"column {excerpt(heading)} must be in {_UNITS[name][0]}: convert it")
-    return _parse_milliseconds if unit == "ms" and name in _UNITS else PARSERS[name]
+    return (
+        partial(_parse_fraction, _FRACTIONS[unit]) if unit in _FRACTIONS and name in _UNITS else PARSERS[name]
+    )
 
 
-def _parse_milliseconds(cell: str) -> float | None:
+def _parse_fraction(per_unit: int, cell: str) -> float | None:
     number = parse_number(cell)
-    return None if number is None else round(number / 1000, 6)
+    return None if number is None else round(number / per_unit, 6)

@@ -1,7 +1,6 @@
 """The fields of a reading, from the ways in which people, spreadsheets and firmware write them."""
 
 import contextlib
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
@@ -9,10 +8,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from radiofix_drivers.ids import canonical_id
-from radiofix_drivers.reading import LAST_TIME, RANGES, Decoded, Reading, Refusal, excerpt, fault
+from radiofix_drivers.reading import LAST_TIME, Decoded, Reading, Refusal, excerpt, fault
+from radiofix_drivers.salvage import SPARE, take_out_bad_fields
 
-DETAILS = ("elevation", "azimuth_spread", "window", "snr")
-"""Fields that only refine a measurement. A bad one is reported and left out, and the reading is kept."""
+UNREADABLE = "unreadable"
+"""Among converted fields, the key of the refusals of those that a reading may be able to do without."""
 
 _KEY_ID_LENGTH = len("irk:") + 32
 _NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
@@ -62,25 +62,18 @@ def tidied(readings: list[Reading]) -> Decoded:
             r.time = unix_seconds(r.time)
         if r.target is not None and len(r.target) == _KEY_ID_LENGTH:
             r.target = _without_key(r.target)
-        if not (r.azimuth_spread is r.window is r.snr is None and -90.0 <= (r.elevation or 0.0) <= 90.0):
-            remarks += _take_out_bad_details(r)
+        if not (
+            r.azimuth_spread is r.window is r.snr is r.range is r.range_spread is None
+            and r.sensor_z is r.sensor_heading is r.sensor_compass_heading is None
+            and -90.0 <= (r.elevation or 0.0) <= 90.0
+        ) and fault(r):
+            remarks += take_out_bad_fields(r, {}) or ()
     return [*readings, *remarks]
 
 
 def _without_key(target: str) -> str:
     """ESPresense's id of a phone holds its secret key, which must reach no recording or message."""
     return canonical_id(target) if target[:4].lower() == "irk:" else target
-
-
-def _take_out_bad_details(reading: Reading) -> list[Refusal]:
-    remarks = []
-    for name in DETAILS:
-        value, (low, high) = getattr(reading, name), RANGES[name]
-        if value is not None and not low <= value <= high:
-            setattr(reading, name, None)
-            what = f"{name} of sensor {excerpt(reading.sensor)} is not a number from {low:g} to {high:g}"
-            remarks.append(Refusal("bad_value", f"{what}; the rest of the reading is used"))
-    return remarks
 
 
 def parse_date(text: str) -> datetime | None:
@@ -118,7 +111,7 @@ def parse_flag(text: str) -> bool:
         raise FieldError("is neither true nor false") from None
 
 
-IDS = ("sensor", "target", "floor")
+IDS = ("sensor", "target", "floor", "zone")
 PARSERS: dict[str, Callable[[str], Any]] = {
     **{name: parse_number for name in Reading.__struct_fields__ if name != "address"},
     **dict.fromkeys(IDS, parse_id),
@@ -139,11 +132,19 @@ def parse_fields(values: Mapping[Any, object]) -> dict[str, Any] | Refusal:
                 raise FieldError(f"cannot be of type {type(value).__name__}")
             fields[name] = PARSERS[name](str(value))
         except FieldError as error:
-            if name not in DETAILS:
-                shown = f" {excerpt(str(value))}" if isinstance(value, str | int) else ""
-                return Refusal("bad_value", f"{name}{shown} {error}")
-            fields[name] = math.nan
+            if refusal := note_unreadable(fields, name, value, error):
+                return refusal
     return fields
+
+
+def note_unreadable(fields: dict[str, Any], name: str, value: object, error: FieldError) -> Refusal | None:
+    """Gives the refusal if no reading can do without this field. Otherwise `make_reading` decides."""
+    shown = f" {excerpt(str(value))}" if isinstance(value, str | int) else ""
+    refusal = Refusal("bad_value", f"{name}{shown} {error}")
+    if name not in SPARE:
+        return refusal
+    fields.setdefault(UNREADABLE, {})[name] = refusal
+    return None
 
 
 def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) -> Decoded:
@@ -157,10 +158,13 @@ def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) ->
         if sensor is None:
             return [Refusal("incomplete", "a reading has no sensor")]
         fields["sensor"] = sensor
+    unreadable: dict[str, Refusal] = fields.pop(UNREADABLE, {})
     reading = Reading(**fields)
     if reading.target is not None and len(reading.target) == _KEY_ID_LENGTH:
         reading.target = _without_key(reading.target)
-    if fault(reading) is None:
+    if not unreadable and fault(reading) is None:
         return [reading]
-    remarks = _take_out_bad_details(reading)
-    return [refusal] if (refusal := fault(reading)) else [reading, *remarks]
+    remarks = take_out_bad_fields(reading, unreadable)
+    if remarks is None and unreadable:
+        return [next(iter(unreadable.values()))]
+    return [refusal] if (refusal := fault(reading)) else [reading, *(remarks or ())]

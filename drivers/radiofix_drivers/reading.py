@@ -10,6 +10,7 @@ from radiofix_drivers.ids import without_keys
 MAX_ID_LENGTH = 128
 RSSI_RANGE = (-200.0, 20.0)  # dBm; no receiver reports more power than this, or hears less
 MAX_WINDOW = 3600.0
+MAX_RANGE = 1e6  # metres; beyond the radio horizon of an aircraft
 LAST_TIME = 1e11  # Unix seconds stay below this for 3,000 years; milliseconds passed it in 1973
 
 
@@ -38,6 +39,21 @@ class Reading(msgspec.Struct, gc=False, omit_defaults=True):
     """dB, from a LoRa radio. Below 0, `rssi` is mostly noise, and the signal is `rssi + snr`."""
     address: str | None = None
     """The Bluetooth address of a beacon that `target` names by its identity. An input chooses one of them."""
+    range: float | None = None
+    """The slant distance to the transmitter."""
+    range_spread: float | None = None
+    """The device's own standard deviation for this range."""
+    sensor_x: float | None = None
+    sensor_y: float | None = None
+    sensor_z: float | None = None
+    sensor_heading: float | None = None
+    """With the three before it: the sensor's pose at `time`. Each overrides the configured value."""
+    sensor_latitude: float | None = None
+    sensor_longitude: float | None = None
+    sensor_compass_heading: float | None = None
+    """With the two before it: that pose on the globe. The heading is clockwise from true north."""
+    zone: str | None = None
+    """The zone that the transmitter truly was in."""
 
 
 class Refusal(msgspec.Struct, frozen=True):
@@ -63,6 +79,8 @@ def excerpt(text: str | bytes, length: int = 60) -> str:
 
 
 _FINITE = (-sys.float_info.max, sys.float_info.max)
+_ON_SITE = (-1e9, 1e9)  # as in a configuration: the square still fits the filter's float32
+MEASUREMENTS = ("rssi", "azimuth", "range")
 RANGES = {
     "rssi": RSSI_RANGE,
     "azimuth": (-360.0, 360.0),
@@ -74,6 +92,15 @@ RANGES = {
     "uptime": _FINITE,
     "x": _FINITE,
     "y": _FINITE,
+    "range": (0.0, MAX_RANGE),
+    "range_spread": (0.0, MAX_RANGE),
+    "sensor_x": _ON_SITE,
+    "sensor_y": _ON_SITE,
+    "sensor_z": _ON_SITE,
+    "sensor_heading": (-720.0, 720.0),  # a sum of two angles need not have been wrapped
+    "sensor_latitude": (-90.0, 90.0),
+    "sensor_longitude": (-180.0, 180.0),
+    "sensor_compass_heading": (-720.0, 720.0),
 }
 
 
@@ -85,12 +112,17 @@ def fault(reading: Reading) -> Refusal | None:
 def _is_plain(r: Reading) -> bool:
     """The usual shapes of a good reading, at a fifth of the cost of the full check. NaN fails each test."""
     return (
-        r.azimuth_spread is r.window is r.snr is r.uptime is r.x is r.y is None
+        r.azimuth_spread is r.window is r.snr is r.uptime is r.x is r.y is r.range_spread is None
+        and r.sensor_x is r.sensor_y is r.sensor_z is r.sensor_heading is None
+        and r.sensor_latitude is r.sensor_longitude is r.sensor_compass_heading is None
         and r.target is not None
         and 0 < len(r.target) <= MAX_ID_LENGTH
         and 0 < len(r.sensor) <= MAX_ID_LENGTH
         and (r.time is None or 0.0 <= r.time <= LAST_TIME)
-        and (r.azimuth is not None if r.rssi is None else RSSI_RANGE[0] <= r.rssi <= RSSI_RANGE[1])
+        and (
+            not (r.azimuth is r.range is None) if r.rssi is None else RSSI_RANGE[0] <= r.rssi <= RSSI_RANGE[1]
+        )
+        and (r.range is None or 0.0 <= r.range <= MAX_RANGE)
         and (r.azimuth is None or -360.0 <= r.azimuth <= 360.0)
         and (r.elevation is None or -90.0 <= r.elevation <= 90.0)
     )
@@ -100,8 +132,8 @@ def _find_fault(reading: Reading) -> Refusal | None:
     for name, value in (("sensor", reading.sensor), ("target", reading.target)):
         if value is not None and not 0 < len(value) <= MAX_ID_LENGTH:
             return Refusal("bad_id", f"{name} must have 1 to {MAX_ID_LENGTH} characters, not {len(value)}")
-    if reading.rssi is None and reading.azimuth is None and not reading.empty_scan:
-        return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has neither rssi nor azimuth")
+    if reading.rssi is reading.azimuth is reading.range is None and not reading.empty_scan:
+        return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has no rssi, azimuth or range")
     for name, (low, high) in RANGES.items():
         number = getattr(reading, name)
         if number is None or low <= number <= high:
@@ -111,7 +143,13 @@ def _find_fault(reading: Reading) -> Refusal | None:
         return Refusal(
             "out_of_range", f"{name} {number:g} of sensor {reading.sensor!r} is outside {low:g} to {high:g}"
         )
-    return None
+    if (reading.sensor_x is None) != (reading.sensor_y is None):
+        pair = "sensor_x and sensor_y"
+    elif (reading.sensor_latitude is None) != (reading.sensor_longitude is None):
+        pair = "sensor_latitude and sensor_longitude"
+    else:
+        return None
+    return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has only one of {pair}")
 
 
 def without_noise(rssi: float, snr: float | None) -> float:

@@ -163,7 +163,7 @@ def test_a_row_that_a_crash_cut_off_is_not_misread(save):
         (HEADER, "no usable readings"),
         ("1,gate,dolly,-60\n", "no header"),
         ("sensor,target,rssi\ngate,dolly,-60\n", "line 1: the header has no time column"),
-        ("time,sensor,target,level\n", "no rssi or azimuth column"),
+        ("time,sensor,target,level\n", "no rssi or azimuth or range column"),
         ("time,sensor,rssi,RSSI\n", "two columns are named rssi"),
         ("time,sensor,azimuth (rad)\n", "must be in degrees"),
         (HEADER + "01/02/2026 10:00,gate,dolly,-60,\n", "line 2: time '01/02/2026 10:00' is neither"),
@@ -231,6 +231,8 @@ def test_progress_rises_to_one(save, monkeypatch):
     assert (progress[0] < 0.5, progress[-1]) == (True, 1)
 
 
+POSES = {"sensor_x": -1.5, "sensor_y": 0, "sensor_z": 2, "sensor_heading": 270}
+POSES |= {"sensor_latitude": -33.8567844, "sensor_longitude": 151.2152967, "sensor_compass_heading": 180}
 ids = st.text(min_size=1, max_size=6) | st.text("=+-@' \t\r\n\",;#1", min_size=1, max_size=4)
 
 
@@ -254,6 +256,7 @@ def test_any_reading_is_read_back_as_it_was_written(tmp_path, name, sensor, targ
             snr=-2,
         ),
         Reading(sensor, time=1767312001, empty_scan=True),
+        Reading(sensor, target, time=1767312002, range=3.41, range_spread=0.1, zone=target, **POSES),
     ]
     with write_recording(tmp_path / name) as write:
         write(readings[:1])

@@ -8,7 +8,7 @@ import pytest
 from radiofix.config.write import to_toml
 from radiofix_drivers.transports.files import read_recording
 from support.broker import Client, free_port, retained, wait_until
-from support.daemon import RADIOFIX, Daemon, room, sighting
+from support.daemon import HALVES, RADIOFIX, Daemon, room, sighting
 
 
 class Recorder:
@@ -81,19 +81,36 @@ def test_alone_it_runs_the_embedded_broker_reads_serial_and_stops_on_time(tmp_pa
         assert recorder.process.wait(60) == 0
 
 
+def test_a_zone_labels_the_rows_with_its_floor_but_not_those_of_a_fixed_beacon(tmp_path, broker):
+    config, output = tmp_path / "site.toml", tmp_path / "room.csv"
+    tables = room(
+        mqtt={"url": broker.url},
+        floors={"ground": {"elevation": 0}, "attic": {"elevation": 3}},
+        zones={"=den": HALVES["west"] | {"floor": "attic"}},
+        targets={"beacon": {"position": [1, 1]}},
+    )
+    config.write_text(to_toml(tables))
+    with Recorder(config, output, "--zone", "=den"), Client(broker.port) as client:
+        client.publish("radiofix/readings", sighting("beacon", 1, 1) + sighting("phone", 3, 4))
+        wait_until(lambda: output.read_text().count("\n") == 9)
+    labels = {(r.target, r.x, r.floor, r.zone) for r in read_recording(output, pytest.fail)}
+    assert labels == {("beacon", None, None, None), ("phone", None, "attic", "=den")}
+
+
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
         (["--at", "3,5,2,0"], "two numbers"),
         (["--at", "30,nan"], "outside site.bounds"),
         (["--at", "3,4", "--floor", "attic"], "no floors"),
+        (["--zone", "wset"], "no zone 'wset'; did you mean \"west\"?"),
         (["--duration", "0"], "--duration"),
         ([], "--overwrite"),
     ],
 )
 def test_a_bad_option_is_named_and_an_existing_file_is_kept(tmp_path, options, expected):
     config, output = tmp_path / "site.toml", tmp_path / "walk.csv"
-    config.write_text(to_toml(room()))
+    config.write_text(to_toml(room(zones=HALVES)))
     output.write_text("precious")
     command = [RADIOFIX, "record", "-c", config, "-o", output, *options]
     result = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)

@@ -11,9 +11,9 @@ from radiofix.cli.options import ConfigOption, SetOption, fail, note, printable,
 from radiofix.cli.overview import Overview
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.progress import progress_bar
+from radiofix.cli.recording import recorded_readings
 from radiofix.config import Config, load_config
 from radiofix.config.problems import quoted
-from radiofix_drivers.transports.files import read_recording
 
 if TYPE_CHECKING:
     from radiofix.site.fit import Calibration
@@ -48,7 +48,7 @@ def calibrate(
     for path in dict.fromkeys(readings):
         overview = Overview(path)
         with progress_bar("Reading") as advance:
-            calibrator.read(overview.watching(read_recording(path, drops, advance)))
+            calibrator.read(recorded_readings(site, path, overview, drops, advance))
         overview.report()
     drops.report()
     with progress_bar("Fitting"):

@@ -4,13 +4,14 @@ import math
 import signal
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
 from radiofix.cli.options import ConfigOption, SetOption, fail, note
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.config import Config, load_config
+from radiofix.config.problems import suggestion
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.transports.files import write_recording
 
@@ -30,7 +31,10 @@ def record(
     at: Annotated[
         str | None, typer.Option(metavar="X,Y", help="Where the target lies, in metres: a survey point.")
     ] = None,
-    floor: Annotated[str | None, typer.Option(metavar="NAME", help="The floor of --at.")] = None,
+    floor: Annotated[str | None, typer.Option(metavar="NAME", help="The floor of --at or --zone.")] = None,
+    zone: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The zone that the target stays in: a room label.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")] = False,
     overrides: SetOption = None,
 ) -> None:
@@ -38,11 +42,12 @@ def record(
 
     It listens to the same inputs as `run`, until Ctrl-C. It can run beside the daemon, but a serial port
     serves only one of the two. For a survey, record each point to a file of its own, with --target and --at.
+    To label a room, walk about in it with --target and --zone.
     """
     loaded = load_config(config, overrides or ())
     if duration is not None and not 0 < duration < math.inf:
         fail("--duration must be a number of seconds above 0")
-    selection = _Selection(loaded, target or [], _survey_point(loaded, at, floor))
+    selection = _Selection(loaded, target or [], _label(loaded, at, floor, zone))
     refuse_overwriting("-o", output, config, loaded)
     if output.is_file() and output.stat().st_size and not overwrite:
         fail(f"{output} exists: choose another name, or add --overwrite")
@@ -76,12 +81,28 @@ async def _listen(
     await record_readings(config, state_file(config_file), write, stop, duration)
 
 
-Place = tuple[float, float, str | None]
+class _Label(NamedTuple):
+    """Where the user says that the target is."""
+
+    x: float | None
+    y: float | None
+    floor: str | None
+    zone: str | None
 
 
-def _survey_point(config: Config, at: str | None, floor: str | None) -> Place | None:
-    if at is None:
-        return None if floor is None else fail("--floor needs --at")
+def _label(config: Config, at: str | None, floor: str | None, zone: str | None) -> _Label | None:
+    if at is None and zone is None:
+        return None if floor is None else fail("--floor needs --at or --zone")
+    x, y = (None, None) if at is None else _survey_point(config, at)
+    if zone is not None:
+        floor = _floor_of_zone(config, zone, floor)
+    if floor not in config.floors and (floor is not None or (at is not None and len(config.floors) > 1)):
+        floors = ", ".join(config.floors)
+        fail(f"--floor must be one of {floors}" if floors else "--floor is given, but the site has no floors")
+    return _Label(x, y, floor, zone)
+
+
+def _survey_point(config: Config, at: str) -> tuple[float, float]:
     try:
         x, y = map(float, at.split(","))
     except ValueError:
@@ -89,19 +110,26 @@ def _survey_point(config: Config, at: str | None, floor: str | None) -> Place | 
     xs, ys = zip(*config.site.bounds, strict=True)
     if not (min(xs) <= x <= max(xs) and min(ys) <= y <= max(ys)):
         fail(f"--at {at} is outside site.bounds, {[list(corner) for corner in config.site.bounds]}")
-    if floor not in config.floors and (floor is not None or len(config.floors) > 1):
-        floors = ", ".join(config.floors)
-        fail(f"--floor must be one of {floors}" if floors else "--floor is given, but the site has no floors")
-    return x, y, floor
+    return x, y
+
+
+def _floor_of_zone(config: Config, zone: str, floor: str | None) -> str | None:
+    if zone not in config.zones:
+        fix = suggestion(zone, config.zones) if config.zones else "add a [zones.NAME] table with its polygon"
+        fail(f"--zone: there is no zone {zone!r}; {fix}")
+    own = config.zones[zone].floor
+    if None not in (own, floor) and own != floor:
+        fail(f"--zone {zone!r} is on floor {own!r}; leave out --floor")
+    return own or floor
 
 
 class _Selection:
     """Leaves out the targets that the user does not want kept, and marks the surveyed ones."""
 
-    def __init__(self, config: Config, targets: list[str], place: Place | None) -> None:
+    def __init__(self, config: Config, targets: list[str], label: _Label | None) -> None:
         from radiofix.tracking.identity import Identities
 
-        self._identities, self._place = Identities(config), place
+        self._identities, self._label = Identities(config), label
         by_name = {table.name: key for key, table in config.targets.items()}
         self._wanted = {
             self._identities.target(by_name.get(target, target))
@@ -123,8 +151,8 @@ class _Selection:
         if target is None or (self._wanted and target not in self._wanted):
             return False
         reading.target = self._identities.unmasked(reading.target)
-        if self._place is not None and not self._identities.is_known_point(target):
-            reading.x, reading.y, reading.floor = self._place
+        if self._label is not None and not self._identities.is_known_point(target):
+            reading.x, reading.y, reading.floor, reading.zone = self._label
             if len(self._heard) < _MOST_NAMED:
                 self._heard.add(target)
         return True
@@ -135,6 +163,7 @@ class _Selection:
         text = f"Saved {self._saved:,} readings to {output}."
         if len(self._heard) > 1 and not self._wanted:
             heard = ", ".join(map(repr, sorted(self._heard)))
-            text += f"\nwarning: several targets are marked as lying at that point: {heard}."
+            where = "in that zone" if self._label and self._label.x is None else "at that point"
+            text += f"\nwarning: several targets are marked as lying {where}: {heard}."
             text += " Unless they all did, record it again with --target."
         return text

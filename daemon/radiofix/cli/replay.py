@@ -14,11 +14,11 @@ from radiofix.cli.overview import Overview
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.cli.progress import progress_bar
+from radiofix.cli.recording import recorded_readings
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import load_config
 from radiofix.evaluation.scoring import Match, match, summarise
 from radiofix.tracking.estimate import Estimate
-from radiofix_drivers.transports.files import read_recording
 
 
 def replay(
@@ -53,7 +53,7 @@ def replay(
     with progress_bar("Loading the filter, which is compiled the first time"):
         tracker.warm_up()
     with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
-        estimates = _written(play(tracker, overview.watching(read_recording(readings, drops, advance))))
+        estimates = _written(play(tracker, recorded_readings(site, readings, overview, drops, advance)))
         matches = match(points, trails.following(estimates) if plot else estimates)
     overview.report()
     drops.report()

@@ -10,12 +10,12 @@ from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SetOption, fail, printable, write_output
 from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
+from radiofix.cli.recording import recorded_readings
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import Config, load_config
 from radiofix.config.filter import Filter
 from radiofix.config.write import to_toml
 from radiofix.evaluation.scoring import match
-from radiofix_drivers.transports.files import read_recording
 
 if TYPE_CHECKING:
     from radiofix.evaluation.tuning import Outcome, Recording, Trial
@@ -87,7 +87,7 @@ def _checked_recording(site: Config, path: Path, truth: Path) -> "Recording":
     start, end = min(point.time for point in points) - _LEAD, max(point.time for point in points)
     readings = []
     with progress_bar("Reading") as advance:
-        for reading in overview.watching(read_recording(path, drops, advance)):
+        for reading in recorded_readings(site, path, overview, drops, advance):
             if start <= (reading.time or 0.0) <= end:
                 readings.append(reading)
             if len(readings) > _MOST_READINGS:

@@ -10,6 +10,7 @@ from radiofix.service.engine import Engine
 from radiofix.service.health import Health, Problem
 from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
+from radiofix.service.poses import Poses
 from radiofix.service.publisher import Publisher
 from radiofix.service.state import State
 from radiofix.service.stepping import Stepper
@@ -26,15 +27,19 @@ class Parts:
         self.health, self.drops = Health(), Drops()
         self.inputs = InputWatch(self.health)
         self.intake = Intake(config.limits, self.drops)
+        self.poses = Poses(config, self.drops)
         self.engine = Engine(self.drops, self.health, State(state_file, self.health) if state_file else None)
         self.publisher = Publisher(config, self.latest, self.health, state_file)
-        self.stepper = Stepper(config.filter.interval, self.intake, self.engine, self.latest, self.publisher)
+        self.stepper = Stepper(
+            config.filter.interval, self.intake, self.poses, self.engine, self.latest, self.publisher
+        )
 
     async def reconfigure(self, config: Config) -> None:
         """Raises `ConfigError` and changes nothing if the tracker cannot take it."""
         await self.engine.reconfigure(config)
         self.config = config
         self.intake.reconfigure(config.limits)
+        self.poses.reconfigure(config)
         await self.publisher.reconfigure(config)
         self.stepper.interval = config.filter.interval
 

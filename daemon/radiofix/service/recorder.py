@@ -16,6 +16,7 @@ from radiofix.service.health import Health
 from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
 from radiofix.service.listeners import PortInUseError
+from radiofix.service.poses import Poses
 from radiofix_drivers.reading import Reading, fault
 
 log = logging.getLogger(__name__)
@@ -33,10 +34,11 @@ async def record_readings(
     """Until `stop` or for `duration`. Each reading is valid and has a time on the gateway's clock."""
     drops, health = Drops(), Health()
     intake = Intake(config.limits, drops)
+    poses = Poses(config, drops)
 
     def pass_on() -> None:
         usable = []
-        for reading in intake.take().readings:
+        for reading in poses.take(intake.take()).readings:
             if refusal := fault(reading):
                 drops.add(refusal)
             else:

@@ -12,6 +12,7 @@ from radiofix.service import systemd
 from radiofix.service.clocks import elapsed
 from radiofix.service.engine import Engine
 from radiofix.service.intake import Intake
+from radiofix.service.poses import Poses
 from radiofix.service.presence import follow
 from radiofix.service.publisher import Publisher
 from radiofix.service.turns import GROUPS, MANY_TARGETS, Turns
@@ -30,6 +31,7 @@ class Stepper:
         self,
         interval: float,
         intake: Intake,
+        poses: Poses,
         engine: Engine,
         latest: dict[str, Estimate],
         publisher: Publisher,
@@ -40,7 +42,7 @@ class Stepper:
         self.duration = _histogram("step_duration_seconds", "Time taken by a step that had work to do.")
         self.latency = _histogram("latency_seconds", "From a reading's arrival to the end of publishing.")
         self._intake, self._engine, self._latest, self._publisher = intake, engine, latest, publisher
-        self._turns = Turns()
+        self._poses, self._turns = poses, Turns()
         self._watchdog = systemd.watchdog_period()
         self._fed = -math.inf
         self._pause = min(_IDLE_STEP, (self._watchdog or math.inf) / 4)
@@ -88,7 +90,7 @@ class Stepper:
 
     async def _step(self, turns: int) -> float:
         began, targets = time.monotonic(), len(self._latest)
-        batch = self._turns.take(self._intake.take(), turns)
+        batch = self._turns.take(self._poses.take(self._intake.take()), turns)
         if batch.clock_step:
             for estimate in self._latest.values():
                 estimate.time += batch.clock_step

@@ -1,14 +1,13 @@
 """Delimited text with configured columns, for home-made firmware."""
 
-import math
 import re
 from typing import Any
 
 from radiofix_drivers.columns import field_of, parser_for
-from radiofix_drivers.fields import DETAILS, PARSERS, FieldError, make_reading
+from radiofix_drivers.fields import PARSERS, FieldError, make_reading, note_unreadable
 from radiofix_drivers.formats.base import Format, Options, require_sensor
 from radiofix_drivers.formats.framing import Lines, noise_in
-from radiofix_drivers.reading import Decoded, Refusal, excerpt
+from radiofix_drivers.reading import MEASUREMENTS, Decoded, Refusal, excerpt
 
 SKIP = "_"
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|nan|inf)", re.IGNORECASE)
@@ -24,7 +23,7 @@ class _LineDecoder:
             if name
         ]
         self._delimiter = None if options.delimiter == " " else options.delimiter
-        self._measured_at = min(index for index, name, _ in self._columns if name in ("rssi", "azimuth"))
+        self._measured_at = min(index for index, name, _ in self._columns if name in MEASUREMENTS)
 
     def __call__(self, line: bytes) -> Decoded:
         if noise := noise_in(line):
@@ -44,9 +43,8 @@ class _LineDecoder:
                 if cells[index]:
                     fields[name] = parse(cells[index])
             except FieldError as error:
-                if name not in DETAILS:
-                    return [Refusal("bad_value", f"{name} {excerpt(cells[index])} {error}")]
-                fields[name] = math.nan
+                if refusal := note_unreadable(fields, name, cells[index], error):
+                    return [refusal]
         return make_reading(fields, self._options.sensor)
 
     def _is_prose(self, text: str, cells: list[str]) -> bool:
@@ -57,7 +55,7 @@ class _LineDecoder:
             return not fits or self._measured_at not in numbers
         if numbers:
             return False
-        is_header = any(field_of(cell) in ("rssi", "azimuth") for cell in cells)
+        is_header = any(field_of(cell) in MEASUREMENTS for cell in cells)
         return not fits or is_header or " " in text.strip()
 
 
@@ -71,8 +69,8 @@ def _check_columns(options: Options) -> list[str | None]:
             raise ValueError(f'columns has {heading!r}: use "{SKIP}" to skip one, or {", ".join(PARSERS)}')
         if name and names.count(name) > 1:
             raise ValueError(f"columns has {name} twice: remove one")
-    if "rssi" not in names and "azimuth" not in names:
-        raise ValueError("columns has neither rssi nor azimuth: add one")
+    if set(names).isdisjoint(MEASUREMENTS):
+        raise ValueError("columns has neither rssi nor azimuth nor range: add one")
     if "azimuth" not in names and "target" not in names and options.target is None:
         raise ValueError("target is missing: name the transmitter, or add its column to columns")
     if "sensor" not in names:

@@ -19,7 +19,7 @@ from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 _decode_whole = msgspec.json.Decoder(Reading | list[Reading]).decode
 _decode_one = msgspec.json.Decoder(Reading).decode
 _JSON_START = re.compile(rb'(?:\[\s*)?\{\s*"')
-_FIELD = re.compile(rb'"(?:sensor|rssi|azimuth)"\s*:')
+_FIELD = re.compile(rb'"(?:sensor|rssi|azimuth|range)"\s*:')
 
 
 def decode_text(text: bytes, sensor: str | None = None) -> Decoded:

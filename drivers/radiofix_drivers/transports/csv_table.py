@@ -10,8 +10,8 @@ from itertools import islice
 from typing import Any
 
 from radiofix_drivers.columns import Parser, field_of, parser_for
-from radiofix_drivers.fields import IDS, FieldError, parse_date, parse_id
-from radiofix_drivers.reading import MAX_ID_LENGTH, Refusal, excerpt
+from radiofix_drivers.fields import IDS, FieldError, note_unreadable, parse_date, parse_id
+from radiofix_drivers.reading import MAX_ID_LENGTH, Refusal
 
 Line = tuple[int, str]
 """A line's number, and its text with the ending."""
@@ -22,6 +22,11 @@ _log = logging.getLogger(__name__)
 
 _TITLE_LINES = 50
 _DELIMITERS = ",;\t|"
+# Files are about that have such headings for columns of their own, so none of these may make one unreadable.
+_OPTIONAL = frozenset(
+    {"range", "range_spread", "zone", "sensor_x", "sensor_y", "sensor_z", "sensor_heading"}
+    | {"sensor_latitude", "sensor_longitude", "sensor_compass_heading"}
+)
 
 
 class HeaderError(ValueError):
@@ -50,20 +55,25 @@ def _split(text: str, delimiter: str) -> list[str]:
     return []
 
 
-def _columns(cells: Sequence[str], number: int) -> list[Column]:
+def _columns(cells: Sequence[str], number: int) -> tuple[list[Column], list[str]]:
+    """The columns to read, and a sentence on each that names a field and yet is left out."""
     columns: dict[str, Column] = {}
+    left_out = []
     for index, cell in enumerate(cells):
         if (name := field_of(cell)) is None:
             continue
-        if name in columns:
-            raise HeaderError(f"line {number}: two columns are named {name}; rename or remove one")
         try:
+            if name in columns:
+                raise ValueError(f"two columns are named {name}; rename or remove one")
             parse = _parse_id if name in IDS else parser_for(cell)
         except ValueError as error:
-            raise HeaderError(f"line {number}: {error}") from None
+            if name not in _OPTIONAL:
+                raise HeaderError(f"line {number}: {error}") from None
+            left_out.append(f"column {index + 1} is not used: {error}")
+            continue
         # Ids and levels repeat, and finding one again is quicker than parsing it.
         columns[name] = (index, name, parse if name == "time" else lru_cache(1024)(parse))
-    return list(columns.values())
+    return list(columns.values()), left_out
 
 
 class Table:
@@ -76,16 +86,18 @@ class Table:
         for number, text in islice(lines, _TITLE_LINES):
             for delimiter in _DELIMITERS:
                 cells = _split(text, delimiter)
-                if len(set(map(field_of, cells)) - {None}) >= 2:
+                if len(set(map(field_of, cells)) - {None, *_OPTIONAL}) >= 2:
                     self._delimiter, self._header = delimiter, cells
-                    self._columns = _columns(cells, number)
+                    self._columns, self.left_out = _columns(cells, number)
                     self.header_line = number
                     self.names = {name for _, name, _ in self._columns}
                     return
         raise HeaderError(f"has no header in its first {_TITLE_LINES} lines; add one such as {example}")
 
     def rows(self, warn_as: str | None) -> Iterator[Row]:
-        """`warn_as` names the file in a warning about its times, which is left out if that is None."""
+        """`warn_as` names the file in warnings about its columns, which are left out if that is None."""
+        for why in self.left_out if warn_as else ():
+            _log.warning("%s line %d: %s", warn_as, self.header_line, why)
         width, columns = len(self._header), self._columns
         while line := (self._read_ahead.popleft() if self._read_ahead else next(self._lines, None)):
             number, text = line
@@ -102,7 +114,7 @@ class Table:
                 try:
                     yield number, {name: parse(cells[index]) for index, name, parse in columns}
                 except FieldError:
-                    yield number, self._explain(cells)
+                    yield number, self._cell_by_cell(cells)
 
     def _split_across_lines(self, text: str) -> list[str]:
         """A quoted cell may hold line breaks. If this is a stray quote instead, no later line is lost."""
@@ -130,13 +142,15 @@ class Table:
         cells += [""] * (width - len(cells))
         return None
 
-    def _explain(self, cells: list[str]) -> Refusal:
+    def _cell_by_cell(self, cells: list[str]) -> dict[str, Any] | Refusal:
+        fields: dict[str, Any] = {}
         for index, name, parse in self._columns:
             try:
-                parse(cells[index])
+                fields[name] = parse(cells[index])
             except FieldError as error:
-                return Refusal("bad_value", f"{name} {excerpt(cells[index])} {error}")
-        raise AssertionError("every cell parsed the second time")
+                if refusal := note_unreadable(fields, name, cells[index], error):
+                    return refusal
+        return fields
 
     def _warn_of_missing_zone(self, cells: list[str], file: str) -> None:
         self._time_checked = True

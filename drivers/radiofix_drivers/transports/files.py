@@ -17,7 +17,7 @@ import msgspec
 
 from radiofix_drivers.fields import IDS, make_reading, parse_fields
 from radiofix_drivers.formats.native import decode_text
-from radiofix_drivers.reading import Reading, Refusal, checked
+from radiofix_drivers.reading import MEASUREMENTS, Reading, Refusal, checked
 from radiofix_drivers.transports.csv_table import HeaderError, Line, Row, Table, guard_id
 from radiofix_drivers.transports.file_lines import (
     STANDARD_STREAM,
@@ -104,7 +104,18 @@ def _time(reading: Reading) -> float:
 
 
 def _order(r: Reading) -> tuple[float | str | None, ...]:
-    return r.time, r.sensor, r.target or "", r.rssi or 0.0, r.azimuth or 0.0, r.elevation or 0.0
+    return (
+        r.time,
+        r.sensor,
+        r.target or "",
+        r.rssi or 0.0,
+        r.azimuth or 0.0,
+        r.elevation or 0.0,
+        r.range or 0.0,
+        r.sensor_x or r.sensor_longitude or 0.0,
+        r.sensor_y or r.sensor_latitude or 0.0,
+        r.sensor_heading or r.sensor_compass_heading or 0.0,
+    )
 
 
 def _blocks(readings: Iterator[Reading]) -> Iterator[list[Reading]]:
@@ -129,9 +140,8 @@ def _open_table(lines: Iterator[Line], path: Path, example: str) -> Table | Iter
 
 def _require(table: Table, path: Path, *choices: str) -> None:
     if table.names.isdisjoint(choices):
-        raise RecordingError(
-            f"{path} line {table.header_line}: the header has no {' or '.join(choices)} column"
-        )
+        lack = f"the header has no {' or '.join(choices)} column"
+        raise RecordingError(f"{path} line {table.header_line}: {'; '.join([lack, *table.left_out])}")
 
 
 def _readings(file: IO[bytes], path: Path, skip: _Skipped, *, warn: bool) -> Iterator[Reading]:
@@ -139,7 +149,7 @@ def _readings(file: IO[bytes], path: Path, skip: _Skipped, *, warn: bool) -> Ite
     items: Iterator[tuple[int, Reading | Refusal]]
     if isinstance(source, Table):
         _require(source, path, "sensor")
-        _require(source, path, "rssi", "azimuth")
+        _require(source, path, *MEASUREMENTS)
         rows = source.rows(str(path) if warn else None)
         if "time" not in source.names and {"x", "y"} <= source.names:
             rows = _a_second_apart(rows)

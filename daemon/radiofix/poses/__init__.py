@@ -1,0 +1,1 @@
+"""Where a sensor was when it made a reading."""

@@ -1,0 +1,52 @@
+"""Put the pose that a reading carries into site coordinates."""
+
+import math
+from collections.abc import Callable
+
+from radiofix.config import Config
+from radiofix.site.geography import to_site
+from radiofix_drivers.reading import Reading, Refusal, fault
+
+# Far beyond this, the site's plane folds back: the other side of the globe would land on the origin.
+_FARTHEST = 1000  # km
+_EARTH_RADIUS = 6371  # km
+
+
+class Placer:
+    """Every reading passes through one on its way to the tracker. A second pass changes nothing."""
+
+    def __init__(self, config: Config, drop: Callable[[Refusal], None]) -> None:
+        self._site, self._drop = config.site, drop
+
+    def place(self, reading: Reading) -> bool:
+        """Sets `sensor_x`, `sensor_y` and `sensor_heading`. False for a reading that it has dropped."""
+        if reading.sensor_latitude is reading.sensor_compass_heading is None:
+            return True
+        if refusal := fault(reading) or self._from_globe(reading):
+            self._drop(refusal)
+        return refusal is None
+
+    def _from_globe(self, reading: Reading) -> Refusal | None:
+        site, latitude, longitude = self._site, reading.sensor_latitude, reading.sensor_longitude
+        if reading.sensor_compass_heading is not None:
+            reading.sensor_heading = round((90.0 + site.rotation - reading.sensor_compass_heading) % 360, 3)
+        if latitude is None or longitude is None or (site.origin is None and reading.sensor_x is not None):
+            return None
+        if site.origin is None:
+            fix = "set site.origin = [latitude, longitude], the place of x = 0, y = 0"
+            return Refusal("no_origin", f"sensor {reading.sensor!r} gives its latitude and longitude: {fix}")
+        if _kilometres_apart(site.origin, (latitude, longitude)) > _FARTHEST:
+            where = f"latitude {latitude:.0f}, longitude {longitude:.0f}"
+            return Refusal(
+                "out_of_range",
+                f"sensor {reading.sensor!r} is near {where}, over {_FARTHEST:,} km from site.origin",
+            )
+        x, y = to_site(site, latitude, longitude)
+        reading.sensor_x, reading.sensor_y = round(x, 3), round(y, 3)
+        return None
+
+
+def _kilometres_apart(one: tuple[float, float], other: tuple[float, float]) -> float:
+    a, b, turn = map(math.radians, (one[0], other[0], one[1] - other[1]))
+    cosine = math.sin(a) * math.sin(b) + math.cos(a) * math.cos(b) * math.cos(turn)
+    return _EARTH_RADIUS * math.acos(max(-1.0, min(cosine, 1.0)))
