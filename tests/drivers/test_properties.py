@@ -26,6 +26,9 @@ FRAMES = {
     "xbee-escaped": lambda rssi, data: devices.xbee("7e11", rssi, data, escaped=True),
     "reyax": lambda rssi, data: devices.reyax("7", rssi, data),
     "lines": lambda rssi, _: b"cat,%d\n" % rssi,
+    "dwm1001": lambda rssi, _: devices.dwm1001(A1B2=-rssi),
+    "mauwb": lambda rssi, _: devices.mauwb(2, 5, 3.41, rssi),
+    "arduino-dw1000": lambda rssi, _: devices.arduino_dw1000("A2B", 3.41, rssi),
 }
 MESSAGES = {
     "native": ("", b"[%b,%b]" % ((devices.native_line("mast", TAG, -60),) * 2)),
@@ -82,8 +85,17 @@ def with_one_value_replaced(draw, value):
     return value
 
 
+def new_stream(name):
+    return FORMATS[name].stream(Options(target=TAG) if name == "dwm1001" else OPTIONS)
+
+
+def level(reading):
+    """A DWM1001 tells no signal strength, so its frames carry the level as a range."""
+    return reading.rssi if reading.range is None or reading.rssi else -reading.range
+
+
 def feed(name, chunks):
-    stream = FORMATS[name].stream(OPTIONS)
+    stream = new_stream(name)
     return [item for chunk in [*filter(None, chunks), b""] for item in stream(chunk)]
 
 
@@ -117,16 +129,16 @@ def test_a_stream_decodes_alike_however_it_is_split_even_if_damaged(name, frames
 @pytest.mark.parametrize("name", FRAMES)
 @given(frames=st.lists(st.tuples(levels, payloads), max_size=5))
 def test_each_frame_is_decoded_as_soon_as_it_is_whole(name, frames):
-    stream = FORMATS[name].stream(OPTIONS)
+    stream = new_stream(name)
     for rssi, data in frames:
-        assert [reading.rssi for reading in stream(FRAMES[name](rssi, data))] == [rssi]
+        assert [level(reading) for reading in stream(FRAMES[name](rssi, data))] == [rssi]
 
 
 @pytest.mark.parametrize("name", FRAMES)
 @given(noise=st.binary(max_size=300), cut=st.integers(0, 60), later=st.lists(levels, min_size=2, max_size=5))
 def test_a_stream_finds_its_place_after_noise_and_half_a_frame(name, noise, cut, later):
     chunks = [noise, FRAMES[name](-5, b"ping")[:cut], *(FRAMES[name](rssi, b"ping") for rssi in later)]
-    heard = [item.rssi for item in feed(name, chunks) if isinstance(item, Reading)]
+    heard = [level(item) for item in feed(name, chunks) if isinstance(item, Reading)]
     # Without a checksum, the first frame can be taken for the rest of the one that was cut off.
     assert heard[1 - len(later) :] == later[1:]
 

@@ -22,10 +22,14 @@ TAGS = {name: f"5a11ce00be{index:02x}" for index, name in enumerate(FORMATS)} | 
     "xbee-escaped": "0013a2004100007e",
     "reyax": "310",
     "krakensdr": "146520000",
+    "mauwb": "61",
+    "arduino-dw1000": "A2B",
 }
+del TAGS["dwm1001"]  # it has to be asked first: see test_uwb.py
 GHOST = "5a11ce00dead"
 # Every sensor of this room counts clockwise, as u-blox anchors and the KrakenSDR do.
 HEARD = {r["sensor"]: (round(r["rssi"]), -round(r["azimuth"])) for r in sighting("", *SPOT)}
+RANGES = {name: math.dist(SPOT, corner) for name, corner in CORNERS.items()}
 
 SERIAL = {
     "native": lambda sensor, tag, rssi, _: devices.native_line(sensor, tag, rssi),
@@ -37,6 +41,10 @@ SERIAL = {
     "xbee-escaped": lambda _, tag, rssi, __: devices.xbee(tag, rssi, escaped=True),
     "reyax": lambda _, tag, rssi, __: devices.reyax(tag, rssi),
     "lines": lambda _, tag, rssi, __: f"{devices.colons(tag)},{rssi}\r\n".encode(),
+    "mauwb": lambda sensor, tag, rssi, _: devices.mauwb(
+        tag, list(CORNERS).index(sensor), RANGES[sensor], rssi
+    ),
+    "arduino-dw1000": lambda sensor, tag, rssi, _: devices.arduino_dw1000(tag, RANGES[sensor], rssi),
 }
 MQTT = {
     "espresense": lambda sensor, tag, rssi, _: devices.espresense(sensor, tag, rssi, rxAdj=0),
@@ -68,15 +76,15 @@ def configuration(broker, lora_broker, ports, kraken):
     inputs.append({"format": "ttn", "url": lora_broker.url, **LOGIN})
     for (name, sensor), port in ports.items():
         inputs.append({"format": name, "serial": port.path})
-        if name in ("xbee", "xbee-escaped", "reyax", "lines"):
+        if name in ("xbee", "xbee-escaped", "reyax", "lines", "arduino-dw1000"):
             inputs[-1]["sensor"] = sensor
         if name == "lines":
             inputs[-1]["columns"] = ["target", "rssi"]
     page = f"http://127.0.0.1:{kraken.server_port}/{{}}/DOA_value.html"
     inputs += [{"format": "krakensdr", "url": page.format(sensor)} for sensor in CORNERS]
     tables = room(mqtt={"url": broker.url}, inputs=inputs)
-    for name, sensor in tables["sensors"].items():
-        sensor |= {"clockwise": True, "aliases": [devices.colons(ADDRESSES[name])]}
+    for slot, (name, sensor) in enumerate(tables["sensors"].items()):
+        sensor |= {"clockwise": True, "aliases": [devices.colons(ADDRESSES[name]), str(slot)]}
     return tables
 
 
@@ -116,10 +124,10 @@ def test_every_format_places_its_tag_and_only_a_broken_message_is_dropped(site):
         for name, tag in TAGS.items():
             if tag in latest and math.dist(SPOT, (latest[tag]["x"], latest[tag]["y"])) < 2:
                 placed.add(name)
-        return placed == FORMATS.keys()
+        return placed == TAGS.keys()
 
     wait_until(lambda: site.daemon.metric("connected") >= len(site.ports) + len(CORNERS) + 2, "the inputs")
-    feed_until(all_placed, send, lambda: f"the tags of {FORMATS.keys() - placed}")
+    feed_until(all_placed, send, lambda: f"the tags of {TAGS.keys() - placed}")
     assert {heard.json["target"] for heard in site.client.heard} == set(TAGS.values())
     assert site.daemon.metric("dropped_readings_total") == 0
     site.client.publish("espresense/devices/watch/sw", "{broken")

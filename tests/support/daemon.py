@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import select
 import signal
 import socket
 import struct
@@ -263,6 +264,10 @@ class SerialPort:
         for end in self._ends:
             os.close(end)
         self._ends = ()
+
+    def read(self):
+        """What has been sent to the device since the last call."""
+        return os.read(self._ends[0], 4096) if select.select(self._ends[:1], [], [], 0)[0] else b""
 
     def write(self, data):
         """Bytes go as they are, and anything else as one line of JSON."""

@@ -101,6 +101,25 @@ def reyax(target, rssi, data=b"ping", snr=9):
     return b"+RCV=%b,%d,%b,%d,%d\r\n" % (target.encode(), len(data), data, rssi, snr)
 
 
+def dwm1001(**ranges):
+    """By anchor."""
+    entries = (
+        f"AN{n},{anchor},5.00,-0.04,2.10,{metres:.2f}" for n, (anchor, metres) in enumerate(ranges.items())
+    )
+    return f"DIST,{len(ranges)},{','.join(entries)},POS,2.91,1.20,0.90,61\r\n".encode()
+
+
+def mauwb(tag, slot, metres, rssi):
+    ranges, levels = ["0"] * 8, ["0.00"] * 8
+    ranges[slot], levels[slot] = f"{metres * 100:.0f}", f"{rssi:.2f}"
+    lists = f"range:({','.join(ranges)}),rssi:({','.join(levels)})"
+    return f"AT+RANGE=tid:{tag},mask:{1 << slot:02X},seq:17,{lists}\r\n".encode()
+
+
+def arduino_dw1000(other, metres, rssi):
+    return f"from: {other}\t Range: {metres:.2f} m\t RX power: {rssi:.2f} dBm\r\n".encode()
+
+
 # On the air: a Bluetooth beacon's packets, in hexadecimal.
 
 

@@ -28,7 +28,9 @@ def decode(
         str, typer.Option(metavar="T", help="The message's MQTT topic, which often names the receiver.")
     ] = "",
     sensor: Annotated[str | None, typer.Option(metavar="ID", help="The receiver.")] = None,
-    target: Annotated[str | None, typer.Option(metavar="ID", help="For lines: the transmitter.")] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="ID", help="The transmitter, where lines do not name it.")
+    ] = None,
     columns: Annotated[
         str | None, typer.Option(metavar="A,B", help="For lines: the columns, such as target,rssi.")
     ] = None,

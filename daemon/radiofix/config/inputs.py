@@ -9,6 +9,7 @@ from msgspec import Meta, structs
 
 from radiofix.config.service import Broker
 from radiofix_drivers.formats import Format, MessageDecoder, Options, StreamDecoder, Transport, find_format
+from radiofix_drivers.formats.base import Request
 from radiofix_drivers.formats.beacons import Beacons
 from radiofix_drivers.identity_keys import IdentityKey
 from radiofix_drivers.ids import is_adapter_name
@@ -48,7 +49,7 @@ class Input(Broker, frozen=True):
     sensor: Id | None = None
     """The receiver. A native reading or a `lines` column that names its own sensor overrides it."""
     target: Id | None = None
-    """The transmitter, for `lines` that do not name it."""
+    """The transmitter, for lines that do not name it."""
     columns: tuple[str, ...] | None = None
     """For `lines`: the field of a reading that each column holds, or "_" to skip it."""
     delimiter: Annotated[str, Meta(min_length=1)] | None = None
@@ -130,6 +131,10 @@ class Input(Broker, frozen=True):
     @property
     def baud_rate(self) -> int:
         return self.baud or self._format.baud
+
+    @property
+    def request(self) -> Request | None:
+        return self._format.request
 
     @property
     def poll_interval(self) -> float:

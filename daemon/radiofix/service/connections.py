@@ -170,7 +170,9 @@ class Connections:
             self._intake.deliver(tally.count(decoded))
 
         if source.serial is not None:
-            await read_serial(source.serial, source.baud_rate, source.stream_decoder, deliver, report)
+            await read_serial(
+                source.serial, source.baud_rate, source.stream_decoder, deliver, report, source.request
+            )
         if source.bluetooth is not None:
             name = source.beacon_namer()
             await scan(source.bluetooth, source.sensor or "", lambda heard: deliver(name(heard)), report)

@@ -3,10 +3,13 @@
 from difflib import get_close_matches
 
 from radiofix_drivers.formats import (
+    arduino_dw1000,
     chirpstack,
+    dwm1001,
     espresense,
     krakensdr,
     lines,
+    mauwb,
     native,
     native_msgpack,
     openmqttgateway,
@@ -36,8 +39,17 @@ FORMATS: dict[str, Format] = {
     "reyax": reyax.FORMAT,
     "lines": lines.FORMAT,
     "krakensdr": krakensdr.FORMAT,
+    "dwm1001": dwm1001.FORMAT,
+    "mauwb": mauwb.FORMAT,
+    "arduino-dw1000": arduino_dw1000.FORMAT,
 }
-_OTHER_NAMES = {"theengs": "openmqttgateway", "json": "native", "csv": "lines", "tts": "ttn"}
+_OTHER_NAMES = {
+    "theengs": "openmqttgateway",
+    "json": "native",
+    "csv": "lines",
+    "tts": "ttn",
+    "dw1000": "arduino-dw1000",
+}
 
 
 def find_format(name: str) -> Format:

@@ -24,7 +24,7 @@ class Options:
     sensor: str | None = None
     """The receiver."""
     target: str | None = None
-    """The transmitter, for `lines` that do not name it."""
+    """The transmitter, for lines that do not name it."""
     columns: tuple[str, ...] = ()
     delimiter: str = ","
     known: frozenset[str] = frozenset()
@@ -34,6 +34,16 @@ class Options:
 
 
 _NO_OPTIONS = Options()
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a device must be sent before it reports anything, and again whenever it is silent."""
+
+    parts: tuple[bytes, ...]
+    """With a pause after each."""
+    toggles: bool = False
+    """The same request stops a device that is reporting, so it is listened to first."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Format:
     """The fields of `Options` that it uses."""
     known: Callable[[Collection[str]], Iterable[str]] | None = None
     """For a device that has several names for a tag: picks the configured ids that help to choose one."""
+    request: Request | None = None
 
     def check(self, options: Options) -> None:
         """Raises ValueError, which starts with the option's name, if the options do not suffice."""

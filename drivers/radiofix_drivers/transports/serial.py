@@ -1,6 +1,7 @@
 """A serial port, local or over the network, that is opened again whenever it goes away."""
 
 import asyncio
+import contextlib
 import errno
 import grp
 import os
@@ -8,15 +9,20 @@ import socket
 import termios
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, Generic, NoReturn, TypeVar
 from urllib.parse import urlsplit
 
 import serial
 
-from radiofix_drivers.formats import StreamDecoder
-from radiofix_drivers.reading import Reading
-from radiofix_drivers.transports import Deliver, Report, on_change
+from radiofix_drivers.formats.base import Request
+from radiofix_drivers.reading import Refusal
+from radiofix_drivers.transports import Report, on_change
+from radiofix_drivers.transports.asking import keep_asking
+
+Item = TypeVar("Item")
+"""What a decoder gives. Anything but a `Refusal` shows that the port works."""
 
 RETRY_SECONDS = 1.0
 _CONNECT_SECONDS = 5.0
@@ -28,25 +34,42 @@ _TEXT = bytes(range(0x20, 0x7F)) + b"\t\r\n\x1b"
 _KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
 
 
-class _Connection:
+class _Connection(Generic[Item]):
     """Decodes the bytes of one spell of being connected, and notices if they hold no readings."""
 
-    def __init__(self, port: str, baud: int, decode: StreamDecoder, deliver: Deliver, report: Report) -> None:
+    def __init__(
+        self,
+        port: str,
+        baud: int,
+        decode: Callable[[bytes], list[Item]],
+        deliver: Callable[[list[Item]], None],
+        report: Report,
+        request: Request | None,
+    ) -> None:
         self._port, self._baud = port, baud
         self._decode, self._deliver, self._report = decode, deliver, report
         self._bytes = self._binary = 0  # since the last reading
         self._useless = self._has_read = False
+        self._request, self._heard = request, asyncio.Event()
+        self._asking: asyncio.Task[None] | None = None
         self.is_open = False
 
-    def opened(self) -> None:
+    def opened(self, send: Callable[[bytes], object]) -> None:
         self.is_open = True
         self._report(True, "the port is open")
+        if self._request is not None:
+            self._asking = asyncio.create_task(keep_asking(self._request, send, self._heard))
+
+    def close(self) -> None:
+        if self._asking is not None:
+            self._asking.cancel()
 
     def receive(self, data: bytes) -> None:
         decoded = self._decode(data)
         if decoded:
             self._deliver(decoded)
-        if any(isinstance(item, Reading) for item in decoded):
+        if any(not isinstance(item, Refusal) for item in decoded):
+            self._heard.set()
             if self._useless:
                 self._report(True, "the port sends readings again")
             self._bytes, self._binary, self._useless, self._has_read = 0, 0, False, True
@@ -65,18 +88,25 @@ class _Connection:
 
 
 async def read_serial(
-    port: str, baud: int, new_decoder: Callable[[], StreamDecoder], deliver: Deliver, report: Report
+    port: str,
+    baud: int,
+    new_decoder: Callable[[], Callable[[bytes], list[Item]]],
+    deliver: Callable[[list[Item]], None],
+    report: Report,
+    request: Request | None = None,
 ) -> NoReturn:
     """Read a device, `socket://host:port` or `rfc2217://host:port` until cancelled."""
     report = on_change(report)
     read = {"socket": _read_socket, "rfc2217": _read_rfc2217}.get(port.partition("://")[0], _read_device)
     while True:
         # A new decoder, so that half a line from before cannot join half a line from after.
-        connection = _Connection(port, baud, new_decoder(), deliver, report)
+        connection = _Connection(port, baud, new_decoder(), deliver, report, request)
         try:
             await read(port, baud, connection)
         except (OSError, EOFError, termios.error) as error:
             report(False, _why_lost(port) if connection.is_open else _why_not_open(port, error))
+        finally:
+            connection.close()
         await asyncio.sleep(RETRY_SECONDS)
 
 
@@ -88,14 +118,14 @@ def _open(port: str, baud: int, timeout: float) -> serial.Serial:
         raise OSError(f"it does not accept the settings ({error}); check baud") from None
 
 
-async def _read_device(port: str, baud: int, connection: _Connection) -> None:
+async def _read_device(port: str, baud: int, connection: _Connection[Any]) -> None:
     loop = asyncio.get_running_loop()
     readable = asyncio.Event()
     with _open(port, baud, timeout=0) as device:
         descriptor = device.fileno()
         loop.add_reader(descriptor, readable.set)
         try:
-            connection.opened()
+            connection.opened(partial(_write, descriptor))
             while await readable.wait():
                 readable.clear()
                 try:
@@ -111,13 +141,18 @@ async def _read_device(port: str, baud: int, connection: _Connection) -> None:
             loop.remove_reader(descriptor)
 
 
-async def _read_socket(port: str, _baud: int, connection: _Connection) -> None:
+def _write(descriptor: int, data: bytes) -> None:
+    with contextlib.suppress(OSError):  # a request is repeated, and the reader notices a port that is gone
+        os.write(descriptor, data)
+
+
+async def _read_socket(port: str, _baud: int, connection: _Connection[Any]) -> None:
     address = urlsplit(port)
     async with asyncio.timeout(_CONNECT_SECONDS):
         reader, writer = await asyncio.open_connection(address.hostname, address.port)
     try:
         _keep_alive(writer.get_extra_info("socket"))
-        connection.opened()
+        connection.opened(writer.write)
         while data := await reader.read(_CHUNK):
             connection.receive(data)
         raise EOFError
@@ -125,7 +160,7 @@ async def _read_socket(port: str, _baud: int, connection: _Connection) -> None:
         writer.close()
 
 
-async def _read_rfc2217(port: str, baud: int, connection: _Connection) -> None:
+async def _read_rfc2217(port: str, baud: int, connection: _Connection[Any]) -> None:
     """pyserial's client blocks, so it gets a thread, on which its calls run in order."""
     loop = asyncio.get_running_loop()
     thread = ThreadPoolExecutor(1, "rfc2217")
@@ -133,7 +168,7 @@ async def _read_rfc2217(port: str, baud: int, connection: _Connection) -> None:
     try:
         device = await asyncio.wrap_future(opening)
         _keep_alive(device._socket)  # type: ignore[attr-defined]  # pyserial has no public way to it
-        connection.opened()
+        connection.opened(lambda data: thread.submit(device.write, data))
         while True:
             if data := await loop.run_in_executor(thread, lambda: device.read(device.in_waiting or 1)):
                 connection.receive(data)
