@@ -21,6 +21,7 @@ TABLES = {
 COMMANDS = {
     "check": ["check", "--plot"],
     "replay": ["replay", "walk.png", "--truth", "truth.png", "--plot"],
+    "geojson": ["replay", "walk.png", "--truth", "truth.png", "--geojson"],
     "calibrate": ["calibrate", "other.csv", "walk.png", "-o"],
     "record": ["record", "--duration", "0.1", "--overwrite", "-o"],
 }
@@ -68,7 +69,14 @@ def test_the_configuration_and_the_files_that_it_names_are_safe(refusal, command
 
 
 @pytest.mark.parametrize(
-    ("command", "name"), [("replay", "walk.png"), ("replay", "truth.png"), ("calibrate", "walk.png")]
+    ("command", "name"),
+    [
+        ("replay", "walk.png"),
+        ("replay", "truth.png"),
+        ("geojson", "walk.png"),
+        ("geojson", "truth.png"),
+        ("calibrate", "walk.png"),
+    ],
 )
 def test_a_commands_own_inputs_are_safe(refusal, command, name):
     assert "would overwrite an input" in refusal(command, name)

@@ -9,6 +9,7 @@ import msgspec
 import typer
 
 from radiofix.cli.drops import Drops
+from radiofix.cli.geojson import GeoJsonOption, require_geojson, saving_geojson
 from radiofix.cli.options import ConfigOption, SeedOption, SetOption, fail, note, write_output
 from radiofix.cli.overview import Overview
 from radiofix.cli.overwriting import refuse_overwriting
@@ -33,6 +34,7 @@ def replay(
         typer.Option(metavar="FILE", help="Report the error against rows of time, target, x and y."),
     ] = None,
     plot: PlotOption = None,
+    geojson: GeoJsonOption = None,
     overrides: SetOption = None,
 ) -> None:
     """Track a recording at full speed.
@@ -43,6 +45,8 @@ def replay(
     if plot:
         refuse_overwriting("--plot", plot, config, site, readings, truth)
         require_plotting(plot)
+    if geojson:
+        require_geojson(geojson, config, site, readings, truth)
     from radiofix.evaluation.trails import Trails
     from radiofix.tracking.playback import play
     from radiofix.tracking.tracker import Tracker
@@ -54,6 +58,7 @@ def replay(
         tracker.warm_up()
     with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
         estimates = _written(play(tracker, recorded_readings(site, readings, overview, drops, advance)))
+        estimates = saving_geojson(estimates, geojson, site) if geojson else estimates
         matches = match(points, trails.following(estimates) if plot else estimates)
     overview.report()
     drops.report()
