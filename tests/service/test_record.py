@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import time
@@ -8,28 +7,7 @@ import pytest
 from radiofix.config.write import to_toml
 from radiofix_drivers.transports.files import read_recording
 from support.broker import Client, free_port, retained, wait_until
-from support.daemon import HALVES, RADIOFIX, Daemon, room, sighting
-
-
-class Recorder:
-    def __init__(self, config_file, output, *options):
-        state = {"STATE_DIRECTORY": str(output.with_name("state"))}
-        self._log = output.with_name("record.log")
-        with self._log.open("wb") as log:
-            command = [RADIOFIX, "record", "-c", config_file, "-o", output, *options]
-            self.process = subprocess.Popen(command, stderr=log, env=os.environ | state)
-
-    def __enter__(self):
-        wait_until(lambda: "connected to" in self.log or self.process.poll() is not None, lambda: self.log)
-        return self
-
-    def __exit__(self, *_):
-        self.process.kill()
-        self.process.wait()
-
-    @property
-    def log(self):
-        return self._log.read_text()
+from support.daemon import HALVES, RADIOFIX, Daemon, Recorder, room, sighting
 
 
 def test_a_survey_point_is_recorded_beside_the_daemon_without_disturbing_it(tmp_path):

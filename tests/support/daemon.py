@@ -199,6 +199,29 @@ class Daemon:
         )
 
 
+class Recorder:
+    """The real `radiofix record`, which has reached its broker on entry."""
+
+    def __init__(self, config_file, output, *options):
+        state = {"STATE_DIRECTORY": str(output.with_name("state"))}
+        self._log = output.with_name("record.log")
+        with self._log.open("wb") as log:
+            command = [RADIOFIX, "record", "-c", config_file, "-o", output, *options]
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | state)
+
+    def __enter__(self):
+        wait_until(lambda: "connected to" in self.log or self.process.poll() is not None, lambda: self.log)
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+
 def patched(code):
     """A `command` for `Daemon` that runs some Python first, to inject a fault."""
     return sys.executable, "-c", f"{code}\nfrom radiofix.cli.main import main\nmain()"

@@ -1,7 +1,9 @@
 """What each device sends when a receiver hears a tag, written from the makers' descriptions."""
 
 import json
+import operator
 from datetime import UTC, datetime
+from functools import reduce
 
 import msgpack
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -64,8 +66,8 @@ def ttn(target, time, *receptions, **extra):
 # Over HTTP: a line of the page.
 
 
-def krakensdr(sensor, hertz, bearing, time):
-    head = [round(time * 1000), bearing, 6.1, -37.2, hertz, "UCA", 436, sensor, 52.5, 13.4, 0.0, 0.0]
+def krakensdr(sensor, hertz, bearing, time, place=(52.5, 13.4), heading=0.0):
+    head = [round(time * 1000), bearing, 6.1, -37.2, hertz, "UCA", 436, sensor, *place, heading, heading]
     return (", ".join(map(str, [*head, "GPS", *"RRRR", *[0.25] * 360])) + " \n").encode()
 
 
@@ -118,6 +120,37 @@ def mauwb(tag, slot, metres, rssi):
 
 def arduino_dw1000(other, metres, rssi):
     return f"from: {other}\t Range: {metres:.2f} m\t RX power: {rssi:.2f} dBm\r\n".encode()
+
+
+# From a satellite receiver. Speeds are in m/s.
+
+
+def nmea(body):
+    return b"$%b*%02X\r\n" % (body.encode(), reduce(operator.xor, body.encode()))
+
+
+def rmc(time, latitude, longitude, speed, course):
+    def angle(degrees, width, signs):
+        return f"{int(abs(degrees)):0{width}}{abs(degrees) % 1 * 60:09.6f},{signs[degrees < 0]}"
+
+    moment, place = (
+        datetime.fromtimestamp(time, UTC),
+        f"{angle(latitude, 2, 'NS')},{angle(longitude, 3, 'EW')}",
+    )
+    hour = f"{moment:%H%M%S.%f}"[:-3]
+    return nmea(f"GNRMC,{hour},A,{place},{speed * 3600 / 1852:.3f},{course},{moment:%d%m%y},,,A")
+
+
+def tpv(time, latitude, longitude, speed, course):
+    fix = {
+        "mode": 3,
+        "time": rfc3339(time),
+        "lat": latitude,
+        "lon": longitude,
+        "speed": speed,
+        "track": course,
+    }
+    return _json(**{"class": "TPV"}, **fix) + b"\r\n"
 
 
 # On the air: a Bluetooth beacon's packets, in hexadecimal.

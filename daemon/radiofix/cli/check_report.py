@@ -31,11 +31,16 @@ def summary(
     )
     aimed = sum(map(has_heading, config.sensors.values()))
     yield "Sensors", _listed(config.sensors) + (f"; {aimed} with a heading" if aimed else "")
+    moving = {name: sensor for name, sensor in config.sensors.items() if sensor.moving}
+    for name, sensor in moving.items():
+        told = "place, with its configured heading," if has_heading(sensor) else "place and heading"
+        yield "Moving", f"{name} takes its {told} from {sensor.gps or 'its readings'}"
     for level, floor in enumerate(layout.floors):
         sensors = [name for name, home in zip(layout.sensors, layout.floor, strict=True) if home == level]
         yield "Floor", f"{floor} at {layout.elevations[level]:g} m, with {', '.join(sensors) or 'no sensor'}"
     yield from pictures
-    for name, grid in zip(layout.floors or [""], floors, strict=True):
+    # What a moving sensor achieves depends on its route.
+    for name, grid in () if moving else zip(layout.floors or [""], floors, strict=True):
         best = (
             f"about {float(f'{grid.median:.2g}'):g} m at best"
             if grid.median <= grid.limit
@@ -94,15 +99,21 @@ def warnings(
     # These are warnings because the daemon may run on another machine, or as another user.
     yield from _unreadable(("mqtt",), config.mqtt)
     yield from _unreadable(("http",), config.http)
+    for name, sensor in config.sensors.items():
+        yield from _unplugged(("sensors", name, "gps"), sensor.gps)
     for index, source in enumerate(config.inputs):
         yield from _unreadable(("inputs", index), source)
-        if source.serial and "://" not in source.serial and not os.access(source.serial, os.F_OK):
-            yield f"inputs[{index}].serial: {source.serial} is not there now; the daemon would wait for it"
+        yield from _unplugged(("inputs", index, "serial"), source.serial)
         if source.bluetooth:
             from radiofix_drivers.transports.bluetooth import NO_BLEAK, has_bleak  # asyncio is slow to load
 
             if not has_bleak():
                 yield f"inputs[{index}].bluetooth: {NO_BLEAK}"
+
+
+def _unplugged(key: Key, port: str | None) -> Iterator[str]:
+    if port and "://" not in port and not os.access(port, os.F_OK):
+        yield f"{dotted(key)}: {port} is not there now; the daemon would wait for it"
 
 
 def _unreadable(key: Key, table: Section) -> Iterator[str]:

@@ -15,7 +15,7 @@ import typer
 from radiofix.cli.options import BAD_INPUT, SetOption, fail, note, printable
 from radiofix.config import Config, load_config
 from radiofix.config.identity_keys import identity_keys
-from radiofix.config.load import known_ids
+from radiofix.config.load import known_ids, posed_sensors
 from radiofix_drivers.formats import FORMATS, Format, Options, find_format
 from radiofix_drivers.formats.native_msgpack import FIRST_BYTES
 from radiofix_drivers.limits import MAX_MESSAGE
@@ -89,7 +89,7 @@ def _as_configured(config: Config, kind: Format, options: Options) -> tuple[Opti
 
     identities = Identities(config)
     known = frozenset(kind.known(known_ids(config)) if kind.known else ())
-    options = replace(options, known=known, keys=identity_keys(config))
+    options = replace(options, known=known, keys=identity_keys(config), posed=posed_sensors(config))
     return options, lambda spelling: identities.target(spelling) or spelling
 
 

@@ -12,6 +12,8 @@ from radiofix.config import Config, ConfigError, load_config
 from radiofix.config.problems import Key, dotted
 from radiofix_drivers.transports.file_lines import STANDARD_STREAM
 
+_PORTS = (("inputs", "serial"), ("sensors", "gps"))
+
 
 def refuse_overwriting(
     option: str, output: Path, file: Path, config: Config, *inputs: Path | None, renews: Key = ()
@@ -31,7 +33,7 @@ def refuse_overwriting(
 def _named_files(value: object, key: Key = ()) -> Iterator[tuple[Key, Path]]:
     if isinstance(value, msgspec.Struct):
         value = msgspec.structs.asdict(value)
-    if isinstance(value, Path) or (isinstance(value, str) and key[::2] == ("inputs", "serial")):
+    if isinstance(value, Path) or (isinstance(value, str) and key[::2] in _PORTS):
         yield key, Path(value)
     elif isinstance(value, dict | tuple):
         for part, item in value.items() if isinstance(value, dict) else enumerate(value):

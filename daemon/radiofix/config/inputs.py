@@ -93,9 +93,7 @@ class Input(Broker, frozen=True):
             raise ValueError(f"topic is {self.topic!r}: + must be a whole level, and # the whole last level")
 
     def _check_serial(self) -> None:
-        port = self.serial or ""
-        address = _split_url(port, "socket", "rfc2217")
-        if not port.isprintable() or ("://" in port and not (address and address.port)):
+        if not is_port(self.serial or "", "socket", "rfc2217"):
             raise ValueError('serial must be a device path, "socket://host:port" or "rfc2217://host:port"')
 
     def _check_http(self) -> None:
@@ -161,13 +159,19 @@ class Input(Broker, frozen=True):
         """For an adapter, which gives readings that need no decoding."""
         return Beacons(self._options).choose
 
-    def knowing(self, ids: Collection[str], keys: frozenset[IdentityKey]) -> "Input":
-        """The same input, whose decoders prefer these ids, patterns and keys to a tag's other names."""
+    def knowing(self, ids: Collection[str], keys: frozenset[IdentityKey], posed: frozenset[str]) -> "Input":
+        """The same input, whose decoders prefer these ids, patterns and keys to a tag's other names.
+
+        `posed` are the sensors that are to tell their own poses.
+        """
         if self.format == "native" and self.serial is not None:
             return self  # its lines name a tag once, and opening a port anew at a reload may reset the board
         known = frozenset(self._format.known(ids) if self._format.known else ())
         keys = keys if "keys" in self._format.options else frozenset()
-        return _Informed(**structs.asdict(self), known=known, keys=keys) if known or keys else self
+        posed = posed if "posed" in self._format.options else frozenset()
+        if not (known or keys or posed):
+            return self
+        return _Informed(**structs.asdict(self), known=known, keys=keys, posed=posed)
 
 
 class _Informed(Input, frozen=True):
@@ -175,10 +179,17 @@ class _Informed(Input, frozen=True):
 
     known: frozenset[str] = frozenset()
     keys: frozenset[IdentityKey] = frozenset()
+    posed: frozenset[str] = frozenset()
 
     @property
     def _options(self) -> Options:
-        return replace(super()._options, known=self.known, keys=self.keys)
+        return replace(super()._options, known=self.known, keys=self.keys, posed=self.posed)
+
+
+def is_port(text: str, *schemes: str) -> bool:
+    """A device's path, or `host:port` after one of these schemes."""
+    address = _split_url(text, *schemes)
+    return text.isprintable() and ("://" not in text or bool(address and address.port))
 
 
 def _split_url(text: str, *schemes: str) -> SplitResult | None:

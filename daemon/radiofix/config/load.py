@@ -64,10 +64,20 @@ def known_ids(config: Config) -> set[str]:
     return set(map(canonical_id, spellings))
 
 
+def posed_sensors(config: Config) -> frozenset[str]:
+    """Every id of the moving sensors that have no receiver, and so must tell their own poses."""
+    return frozenset(
+        canonical_id(spelling)
+        for name, sensor in config.sensors.items()
+        if sensor.moving and sensor.gps is None
+        for spelling in (name, *sensor.aliases)
+    )
+
+
 def informed(config: Config, inputs: Iterable[Input]) -> tuple[Input, ...]:
     """The inputs, with decoders that name each tag as the configuration does."""
-    ids, keys = known_ids(config), identity_keys(config)
-    return tuple(source.knowing(ids, keys) for source in inputs)
+    ids, keys, posed = known_ids(config), identity_keys(config), posed_sensors(config)
+    return tuple(source.knowing(ids, keys, posed) for source in inputs)
 
 
 def _plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from radiofix.config.inputs import is_port
 from radiofix.config.problems import Key, Problem, dotted, quoted, suggestion
 from radiofix.config.root import Config
 from radiofix.config.section import Bounds, Point
@@ -33,6 +34,7 @@ def contradictions(config: Config) -> Iterator[Problem]:
     yield from _ids("sensors", config.sensors)
     yield from _ids("targets", config.targets)
     yield from _inputs(config)
+    yield from _receivers(config)
     if config.owntracks.enabled and config.site.origin is None:
         yield Problem(("owntracks", "enabled"), "OwnTracks needs site.origin = [latitude, longitude]")
 
@@ -86,8 +88,10 @@ def overlap(points: tuple[Point, ...], bounds: Bounds) -> bool:
 
 def _sensor(key: Key, sensor: Sensor, site: Site) -> Iterator[Problem]:
     on_globe = sensor.latitude is not None or sensor.longitude is not None
-    if sensor.position is None and not on_globe:
-        yield Problem(key, "has no place; add position = [x, y, z], or latitude and longitude")
+    if sensor.position is None and not on_globe and not sensor.moving:
+        yield Problem(
+            key, "has no place; add position = [x, y, z], or latitude and longitude, or moving = true"
+        )
     elif sensor.position is not None and on_globe:
         yield Problem(key, "has both a position and a latitude or longitude; keep one of the two")
     elif on_globe and (sensor.latitude is None or sensor.longitude is None):
@@ -199,3 +203,24 @@ def _inputs(config: Config) -> Iterator[Problem]:
                 yield Problem(
                     ("inputs", index, key), f"inputs[{first}] reads this {noun} too; keep one of the two"
                 )
+
+
+def _receivers(config: Config) -> Iterator[Problem]:
+    ports = {source.serial: index for index, source in enumerate(config.inputs)}
+    first_users: dict[str, str] = {}
+    for name, sensor in config.sensors.items():
+        key = ("sensors", name, "gps")
+        if sensor.gps_baud is not None and (sensor.gps is None or sensor.gps.startswith("gpsd://")):
+            yield Problem(("sensors", name, "gps_baud"), "is for a gps on a serial port; remove it")
+        if sensor.gps is None:
+            continue
+        if not is_port(sensor.gps, "gpsd", "socket", "rfc2217"):
+            yield Problem(key, 'must be a serial port, such as "/dev/ttyACM0", or "gpsd://127.0.0.1:2947"')
+        if not sensor.moving:
+            yield Problem(key, "is for a sensor that moves; add moving = true, or remove it")
+        if config.site.origin is None:
+            yield Problem(key, "needs site.origin = [latitude, longitude], the place of x = 0, y = 0")
+        if sensor.gps in ports:
+            yield Problem(key, f"inputs[{ports[sensor.gps]}] reads this port too; keep one of the two")
+        if config.sensors[first := first_users.setdefault(sensor.gps, name)].receiver != sensor.receiver:
+            yield Problem(key, f"is that of {dotted(('sensors', first))} too; give both the same gps_baud")

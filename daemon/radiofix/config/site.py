@@ -1,7 +1,7 @@
 """Keys that describe the place: its extent, floors, zones and sensors."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from msgspec import Meta
 
@@ -9,6 +9,15 @@ from radiofix.config.section import Bounds, NonNegative, Point, Position, Positi
 
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
+
+_GPS_BAUD = 9600
+
+
+class Receiver(NamedTuple):
+    """A satellite receiver. Several sensors on one vehicle may share it."""
+
+    address: str
+    baud: int
 
 
 class Site(Section, frozen=True):
@@ -73,3 +82,12 @@ class Sensor(Section, frozen=True):
     rssi_noise: Positive | None = None
     heading_offset: float | None = None
     bearing_spread: Positive | None = None
+    moving: bool = False
+    """Each reading has the pose at which it was made, from the device itself or from `gps`."""
+    gps: Annotated[str, Meta(min_length=1)] | None = None
+    """An NMEA receiver's serial port, or `gpsd://host:port`."""
+    gps_baud: Annotated[int, Meta(ge=50, le=20_000_000)] | None = None
+
+    @property
+    def receiver(self) -> Receiver | None:
+        return None if self.gps is None else Receiver(self.gps, self.gps_baud or _GPS_BAUD)

@@ -21,8 +21,11 @@ _BEARING_FORMATS = ("ublox-aoa", "silabs-aoa", "krakensdr")
 
 def weaknesses(config: Config, layout: Layout, floors: Sequence[Coverage]) -> Iterator[str]:
     bearings = np.array([has_heading(sensor) for sensor in config.sensors.values()])
+    moving = np.array([sensor.moving for sensor in config.sensors.values()])
     for level, floor in enumerate(layout.floors or [None]):
         here = layout.floor == level
+        if moving[here].any():
+            continue  # the route makes the geometry
         corners = np.array((floor and config.floors[floor].bounds) or config.site.bounds)
         fault = _geometry(layout.position[here, :2], int(bearings[here].sum()), corners)
         if not fault and (blind := floors[level].blind_share) > _MOST_BLIND:
@@ -30,17 +33,21 @@ def weaknesses(config: Config, layout: Layout, floors: Sequence[Coverage]) -> It
         if fault:
             yield f"{dotted(('floors', floor)) if floor else 'the site'} {fault}"
     for index, (name, sensor) in enumerate(config.sensors.items()):
-        for fault in _placement(sensor, layout, index):
+        for fault in () if sensor.moving else _placement(sensor, layout, index):
             yield f"{dotted(('sensors', name))} {fault}"
     places = zip(layout.sensors, layout.position.tolist(), layout.heading.tolist(), strict=True)
-    for (first, here, heading), (second, there, other_heading) in itertools.combinations(places, 2):
+    for (first, here, heading), (second, there, other_heading) in itertools.combinations(
+        itertools.compress(places, ~moving), 2
+    ):
         if math.dist(here, there) < _SAME_PLACE and heading == other_heading:
             yield f"{dotted(('sensors', second))} is at the same place as {dotted(('sensors', first))}"
     for index, source in enumerate(config.inputs):
-        if not bearings.any() and source.format in _BEARING_FORMATS:
+        if not (bearings | moving).any() and source.format in _BEARING_FORMATS:
             yield f"inputs[{index}] gives bearings, but no sensor has a heading, so all are taken to face +x"
         elif source.format == "krakensdr" and not any(one.clockwise for one in config.sensors.values()):
             yield f"inputs[{index}]: no sensor has clockwise = true, which fits only KrakenSDR V1.6 to 1.8.0"
+        if source.format == "krakensdr" and moving.any() and config.site.origin is None:
+            yield f"inputs[{index}]: a moving KrakenSDR gives latitude and longitude, which need site.origin"
     if config.anonymous.enabled and bearings.sum() < 3:
         yield "[anonymous] needs three sensors with a heading, to tell targets from ghosts"
     yield from _targets(config, layout)

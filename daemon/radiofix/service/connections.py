@@ -1,4 +1,4 @@
-"""The brokers, serial ports and polled pages that a configuration asks for, kept in step with it."""
+"""The brokers, ports, polled pages and GPS receivers that a configuration asks for, kept in step with it."""
 
 import asyncio
 import contextlib
@@ -9,6 +9,7 @@ from functools import partial
 from radiofix.config import Config
 from radiofix.config.inputs import Input
 from radiofix.config.load import informed
+from radiofix.config.site import Receiver
 from radiofix.service import topics
 from radiofix.service.drops import Drops
 from radiofix.service.endpoints import endpoint
@@ -16,11 +17,13 @@ from radiofix.service.health import Connection, Health
 from radiofix.service.home import Home
 from radiofix.service.input_watch import InputWatch, Tally
 from radiofix.service.intake import Intake
+from radiofix.service.poses import Poses, receivers
 from radiofix.service.publisher import Publisher
 from radiofix.service.routing import Route, Router
 from radiofix_drivers.formats import MessageDecoder
 from radiofix_drivers.reading import Decoded, Refusal
 from radiofix_drivers.transports.bluetooth import scan
+from radiofix_drivers.transports.gps import read_gps
 from radiofix_drivers.transports.http import poll
 from radiofix_drivers.transports.mqtt import Endpoint, Link
 from radiofix_drivers.transports.serial import read_serial
@@ -47,6 +50,7 @@ class Plan:
     config: Config
     brokers: dict[Hashable, BrokerPlan]
     devices: list[Input]
+    receivers: list[Receiver]
 
 
 def make_plan(config: Config, home: Endpoint) -> Plan:
@@ -65,7 +69,7 @@ def make_plan(config: Config, home: Endpoint) -> Plan:
     own.routes.sort(key=lambda route: not route[0].startswith(readings))
     own.routes.insert(sum(topic.startswith(readings) for topic, _ in own.routes), native)
     devices = list(dict.fromkeys(source for source in config.inputs if source.transport != "mqtt"))
-    return Plan(config, brokers, devices)
+    return Plan(config, brokers, devices, receivers(config))
 
 
 def _identity(place: Endpoint) -> Hashable:
@@ -83,6 +87,7 @@ class Connections:
     def __init__(
         self,
         intake: Intake,
+        poses: Poses,
         drops: Drops,
         health: Health,
         inputs: InputWatch,
@@ -90,14 +95,14 @@ class Connections:
         publisher: Publisher | None,
     ) -> None:
         self._intake, self._drops, self._health, self._inputs = intake, drops, health, inputs
-        self._tasks, self._publisher = tasks, publisher
+        self._poses, self._tasks, self._publisher = poses, tasks, publisher
         self._running: dict[Hashable, tuple[Connection, asyncio.Task[None]]] = {}
         self._links: dict[Hashable, Link] = {}
         self._home: Home | None = None
 
     async def apply(self, plan: Plan) -> None:
         """Leaves alone what has not changed. Waits a moment for each connection's first try."""
-        for key in self._running.keys() - plan.brokers.keys() - set(plan.devices):
+        for key in self._running.keys() - plan.brokers.keys() - {*plan.devices, *plan.receivers}:
             await self._stop(key)
         for key, broker in plan.brokers.items():
             self._apply_broker(key, broker, plan.config)
@@ -107,6 +112,14 @@ class Connections:
                 self._start(
                     source, connection, self._when_free(partial(self._read, source, connection.report))
                 )
+        for receiver in plan.receivers:
+            if receiver not in self._running:
+                connection, deliver = (
+                    self._new_connection(receiver.address),
+                    partial(self._poses.deliver, receiver),
+                )
+                read = partial(read_gps, receiver.address, receiver.baud, deliver, connection.report)
+                self._start(receiver, connection, self._when_free(read))
         self._list_inputs(plan)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_FIRST_TRY):

@@ -124,7 +124,7 @@ class Daemon:
             if self._embedded is not None:
                 tasks.create_task(self._embedded.supervise(), name="embedded broker")
             connections = Connections(
-                parts.intake, parts.drops, parts.health, parts.inputs, tasks, parts.publisher
+                parts.intake, parts.poses, parts.drops, parts.health, parts.inputs, tasks, parts.publisher
             )
             await connections.apply(plan)
             log.info("Ready. The map, /metrics and /healthz are at %s", self.http_url)

@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 UNHEARD_AFTER = 300.0  # seconds
 _FEWEST, _SHORTEST = 5, 10.0  # refusals in a row, and the seconds over which they come
-_BY_DESIGN = ("excluded", "one_off_id")  # these readings were sound
+_BY_DESIGN = ("excluded", "one_off_id", "standstill")  # these readings were sound
 _REPORTED_ELSEWHERE = ("overload",)
 
 

@@ -27,7 +27,7 @@ class Parts:
         self.health, self.drops = Health(), Drops()
         self.inputs = InputWatch(self.health)
         self.intake = Intake(config.limits, self.drops)
-        self.poses = Poses(config, self.drops)
+        self.poses = Poses(config, self.intake.clock, self.drops)
         self.engine = Engine(self.drops, self.health, State(state_file, self.health) if state_file else None)
         self.publisher = Publisher(config, self.latest, self.health, state_file)
         self.stepper = Stepper(

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from radiofix.config import Config
+from radiofix.service.clocks import elapsed
 from radiofix.service.connections import Connections, make_plan
 from radiofix.service.drops import Drops
 from radiofix.service.embedded.supervisor import EmbeddedBroker
@@ -34,7 +35,7 @@ async def record_readings(
     """Until `stop` or for `duration`. Each reading is valid and has a time on the gateway's clock."""
     drops, health = Drops(), Health()
     intake = Intake(config.limits, drops)
-    poses = Poses(config, drops)
+    poses = Poses(config, intake.clock, drops)
 
     def pass_on() -> None:
         usable = []
@@ -56,7 +57,7 @@ async def record_readings(
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         if embedded is not None:
             stack.callback(tasks.create_task(embedded.supervise()).cancel)
-        connections = Connections(intake, drops, health, InputWatch(health), tasks, publisher=None)
+        connections = Connections(intake, poses, drops, health, InputWatch(health), tasks, publisher=None)
         await connections.apply(plan)
         log.info("Recording%s", ". Ctrl-C ends it" if duration is None else f" for {duration:g} s")
         if duration is not None:
@@ -64,6 +65,10 @@ async def record_readings(
         while not stop.is_set():
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), _WRITE_EVERY)
+            pass_on()
+        ended = elapsed()
+        while poses.holds_any_from_before(ended):  # the last readings wait for the next fix
+            await asyncio.sleep(_WRITE_EVERY)
             pass_on()
         await connections.close()
 

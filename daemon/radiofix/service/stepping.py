@@ -53,7 +53,7 @@ class Stepper:
 
     @property
     def queued(self) -> int:
-        return len(self._intake) + len(self._turns)
+        return len(self._intake) + len(self._poses) + len(self._turns)
 
     async def run(self) -> NoReturn:
         tick, next_due = elapsed(), 0.0
@@ -72,7 +72,7 @@ class Stepper:
     async def _woken_by_reading(self, next_due: float) -> bool:
         """Wait while there is nothing to do: an idle daemon steps once a second, whatever the interval."""
         quiet = min(next_due - self._intake.clock.now(), self._pause)
-        if quiet <= 0 or self._intake.arrived.is_set() or self._turns:
+        if quiet <= 0 or self._intake.arrived.is_set() or self._turns or self._poses:
             return False
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(quiet):

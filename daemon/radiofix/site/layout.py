@@ -70,6 +70,8 @@ def _position(config: Config, sensor: Sensor, ground: float) -> tuple[float, flo
     if sensor.position is not None:
         x, y, *rest = sensor.position
         z = rest[0] if rest else sensor.height
+    elif sensor.moving and sensor.latitude is None:  # its readings say where it is
+        (x, y), z = np.mean(config.site.bounds, axis=0).tolist(), sensor.height
     else:
         assert sensor.latitude is not None
         assert sensor.longitude is not None

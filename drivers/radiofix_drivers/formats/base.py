@@ -31,6 +31,8 @@ class Options:
     """Ids and patterns that the configuration has, as far as `Format.known` picks them."""
     keys: frozenset[IdentityKey] = frozenset()
     """For a device that gives an address beside another name. The tracker resolves a bare address itself."""
+    posed: frozenset[str] = frozenset()
+    """For a device that always reports a pose: the canonical ids of the sensors whose poses are wanted."""
 
 
 _NO_OPTIONS = Options()

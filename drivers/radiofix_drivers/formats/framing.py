@@ -3,9 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from radiofix_drivers.limits import MAX_LINE
 from radiofix_drivers.reading import Decoded, Refusal, excerpt
+
+Item = TypeVar("Item")
 
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1a\x1c-\x1f\ufffd]")  # ESC is text: firmware colours its log
 _LONGEST_START = 16
@@ -19,21 +22,21 @@ def noise_in(data: bytes) -> Decoded:
     return []
 
 
-class Lines:
+class Lines(Generic[Item]):
     """A stream decoder that hands each line, without its ending, to `decode_line`."""
 
-    def __init__(self, decode_line: Callable[[bytes], Decoded]) -> None:
+    def __init__(self, decode_line: Callable[[bytes], list[Item | Refusal]]) -> None:
         self._decode_line = decode_line
         self._partial = b""
 
-    def __call__(self, data: bytes) -> Decoded:
+    def __call__(self, data: bytes) -> list[Item | Refusal]:
         *lines, partial = (data or b"\n").replace(b"\r", b"\n").split(b"\n")
         if lines:
             lines[0] = self._partial + lines[0]
             self._partial = b""
         # One byte above the limit is enough to refuse the line when it ends.
         self._partial += partial[: MAX_LINE + 1 - len(self._partial)]
-        decoded: Decoded = []
+        decoded: list[Item | Refusal] = []
         for line in lines:
             if len(line) > MAX_LINE:
                 decoded.append(Refusal("too_large", f"a line is longer than {MAX_LINE} bytes"))

@@ -95,9 +95,10 @@ async def read_serial(
     report: Report,
     request: Request | None = None,
 ) -> NoReturn:
-    """Read a device, `socket://host:port` or `rfc2217://host:port` until cancelled."""
+    """Read a device, or `host:port` after `socket://`, `rfc2217://` or `gpsd://`, until cancelled."""
     report = on_change(report)
-    read = {"socket": _read_socket, "rfc2217": _read_rfc2217}.get(port.partition("://")[0], _read_device)
+    readers = {"socket": _read_socket, "gpsd": _read_socket, "rfc2217": _read_rfc2217}
+    read = readers.get(port.partition("://")[0], _read_device)
     while True:
         # A new decoder, so that half a line from before cannot join half a line from after.
         connection = _Connection(port, baud, new_decoder(), deliver, report, request)
@@ -184,9 +185,13 @@ def _keep_alive(link: socket.socket) -> None:
             link.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
+def _server(port: str) -> str:
+    return "gpsd" if port.startswith("gpsd://") else "the serial server"
+
+
 def _why_lost(port: str) -> str:
     if "://" in port:
-        return "the serial server closed the connection or stopped answering"
+        return f"{_server(port)} closed the connection or stopped answering"
     return "the port is gone: the device was probably unplugged or reset"
 
 
@@ -199,7 +204,7 @@ def _why_not_open(port: str, error: Exception) -> str:
     elif isinstance(cause, TimeoutError):
         why = "the host does not answer"
     elif code == errno.ECONNREFUSED:
-        why = "the connection was refused; is the serial server running, and on this port?"
+        why = f"the connection was refused; is {_server(port)} running, and on this port?"
     elif code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         present = ", ".join(sorted(map(str, Path("/dev/serial/by-id").glob("*"))))
         why = "it does not exist; is the device plugged in?" + (f" These exist: {present}" if present else "")

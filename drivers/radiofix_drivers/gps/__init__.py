@@ -1,0 +1,1 @@
+"""Satellite receivers, which tell where a moving sensor is: bytes in, fixes out."""
