@@ -66,7 +66,7 @@ def tidied(readings: list[Reading]) -> Decoded:
             r.azimuth_spread is r.window is r.snr is r.range is r.range_spread is None
             and r.sensor_z is r.sensor_heading is r.sensor_compass_heading is None
             and -90.0 <= (r.elevation or 0.0) <= 90.0
-        ) and fault(r):
+        ):
             remarks += take_out_bad_fields(r, {}) or ()
     return [*readings, *remarks]
 
