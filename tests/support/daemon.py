@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import select
 import signal
 import socket
 import struct
@@ -198,6 +199,29 @@ class Daemon:
         )
 
 
+class Recorder:
+    """The real `radiofix record`, which has reached its broker on entry."""
+
+    def __init__(self, config_file, output, *options):
+        state = {"STATE_DIRECTORY": str(output.with_name("state"))}
+        self._log = output.with_name("record.log")
+        with self._log.open("wb") as log:
+            command = [RADIOFIX, "record", "-c", config_file, "-o", output, *options]
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | state)
+
+    def __enter__(self):
+        wait_until(lambda: "connected to" in self.log or self.process.poll() is not None, lambda: self.log)
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+
 def patched(code):
     """A `command` for `Daemon` that runs some Python first, to inject a fault."""
     return sys.executable, "-c", f"{code}\nfrom radiofix.cli.main import main\nmain()"
@@ -263,6 +287,10 @@ class SerialPort:
         for end in self._ends:
             os.close(end)
         self._ends = ()
+
+    def read(self):
+        """What has been sent to the device since the last call."""
+        return os.read(self._ends[0], 4096) if select.select(self._ends[:1], [], [], 0)[0] else b""
 
     def write(self, data):
         """Bytes go as they are, and anything else as one line of JSON."""

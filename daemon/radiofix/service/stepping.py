@@ -12,6 +12,7 @@ from radiofix.service import systemd
 from radiofix.service.clocks import elapsed
 from radiofix.service.engine import Engine
 from radiofix.service.intake import Intake
+from radiofix.service.poses import Poses
 from radiofix.service.presence import follow
 from radiofix.service.publisher import Publisher
 from radiofix.service.turns import GROUPS, MANY_TARGETS, Turns
@@ -30,6 +31,7 @@ class Stepper:
         self,
         interval: float,
         intake: Intake,
+        poses: Poses,
         engine: Engine,
         latest: dict[str, Estimate],
         publisher: Publisher,
@@ -40,7 +42,7 @@ class Stepper:
         self.duration = _histogram("step_duration_seconds", "Time taken by a step that had work to do.")
         self.latency = _histogram("latency_seconds", "From a reading's arrival to the end of publishing.")
         self._intake, self._engine, self._latest, self._publisher = intake, engine, latest, publisher
-        self._turns = Turns()
+        self._poses, self._turns = poses, Turns()
         self._watchdog = systemd.watchdog_period()
         self._fed = -math.inf
         self._pause = min(_IDLE_STEP, (self._watchdog or math.inf) / 4)
@@ -51,7 +53,7 @@ class Stepper:
 
     @property
     def queued(self) -> int:
-        return len(self._intake) + len(self._turns)
+        return len(self._intake) + len(self._poses) + len(self._turns)
 
     async def run(self) -> NoReturn:
         tick, next_due = elapsed(), 0.0
@@ -70,7 +72,7 @@ class Stepper:
     async def _woken_by_reading(self, next_due: float) -> bool:
         """Wait while there is nothing to do: an idle daemon steps once a second, whatever the interval."""
         quiet = min(next_due - self._intake.clock.now(), self._pause)
-        if quiet <= 0 or self._intake.arrived.is_set() or self._turns:
+        if quiet <= 0 or self._intake.arrived.is_set() or self._turns or self._poses:
             return False
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(quiet):
@@ -88,7 +90,7 @@ class Stepper:
 
     async def _step(self, turns: int) -> float:
         began, targets = time.monotonic(), len(self._latest)
-        batch = self._turns.take(self._intake.take(), turns)
+        batch = self._turns.take(self._poses.take(self._intake.take()), turns)
         if batch.clock_step:
             for estimate in self._latest.values():
                 estimate.time += batch.clock_step
