@@ -12,7 +12,7 @@ from radiofix.config.inputs import Input
 from radiofix.config.overrides import apply_override
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
-from radiofix.config.rules import contradictions, is_pattern
+from radiofix.config.rules import NO_PLACE, contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
 from radiofix_drivers.ids import canonical_id, canonical_pattern, without_keys
 
@@ -21,6 +21,17 @@ _MOST_SHOWN = 20
 
 def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
     """Read a TOML file, or a mapping of the same shape. Each override is `dotted.key=value`."""
+    return _load(source, overrides, ())
+
+
+def load_with_unplaced(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
+    """The same, but a sensor may have no place yet. Only `radiofix.placement` can use the result."""
+    return _load(source, overrides, (NO_PLACE,))
+
+
+def _load(
+    source: str | Path | Mapping[str, Any], overrides: Iterable[str], allowed: tuple[str, ...]
+) -> Config:
     if isinstance(source, Mapping):
         name, folder, tables, text = "configuration", Path.cwd(), _plain(source), ""
     else:
@@ -32,7 +43,7 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
     problems = converter.problems
     if config:
         config, bad_keys = with_keys(config)
-        problems = [*contradictions(config), *bad_keys]
+        problems = [each for each in (*contradictions(config), *bad_keys) if each.message not in allowed]
     if config and not problems:
         config = _with_canonical_patterns(config)
         return replace(config, inputs=informed(config, config.inputs))
