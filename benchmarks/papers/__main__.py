@@ -6,11 +6,11 @@ RECORDINGS is the folder that benchmarks.accuracy takes. Without it, only the si
 import argparse
 from pathlib import Path
 
-from benchmarks.papers import bearings_only, criteria, fixed, kld, recordings
+from benchmarks.papers import bearings_only, criteria, dimensions, fixed, kld, recordings
 
 
 def main():
-    parts = ("criteria", "bearings", "kld", "fixed", "recordings")
+    parts = ("criteria", "bearings", "kld", "fixed", "dimensions", "recordings")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", type=Path, nargs="?")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="draw the figures there")
@@ -30,6 +30,8 @@ def main():
         kld.report(arguments.plots)
     if "fixed" in wanted:
         fixed.report(folder)
+    if "dimensions" in wanted:
+        dimensions.report()
     if "recordings" in wanted and folder:
         recordings.report(folder, arguments.seeds, arguments.plots)
     elif "recordings" in wanted:
