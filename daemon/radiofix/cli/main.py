@@ -15,6 +15,7 @@ from radiofix.cli.demo import demo
 from radiofix.cli.forward import forward
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
+from radiofix.cli.place import place
 from radiofix.cli.record import record
 from radiofix.cli.replay import replay
 from radiofix.cli.run import run
@@ -37,6 +38,7 @@ app.command()(check)
 app.command()(record)
 app.command()(replay)
 app.command()(calibrate)
+app.command()(place)
 app.command()(tune)
 app.command()(import_espresense)
 app.command()(decode)
