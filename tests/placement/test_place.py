@@ -94,7 +94,9 @@ def test_levels_between_sensors_are_fitted_with_the_path_loss(place):
     known = CORNER | {"d": (19, 19)}
     places = known | truth
     readings = [
-        Reading(one, other, -20 - 35 * math.log10(math.dist(places[one], places[other])) + rng.normal(), time=0)
+        Reading(
+            one, other, -20 - 35 * math.log10(math.dist(places[one], places[other])) + rng.normal(), time=0
+        )
         for one, other in itertools.permutations(places, 2)
     ]
     found = tomllib.loads(place(known, readings).out)["sensors"]

@@ -95,3 +95,11 @@ def test_a_bad_option_is_named_and_an_existing_file_is_kept(tmp_path, options, e
     assert result.returncode == 2
     assert expected in result.stderr
     assert output.read_text() == "precious"
+
+
+def test_sensors_that_are_still_to_be_placed_are_recorded(tmp_path):
+    port, config, output = free_port(), tmp_path / "site.toml", tmp_path / "mesh.csv"
+    config.write_text(to_toml(room(mqtt={"listen": f"127.0.0.1:{port}"})) + "[sensors.attic]\n")
+    with Recorder(config, output), Client(port) as client:
+        client.publish("radiofix/readings", {"sensor": "sw", "target": "node:attic", "rssi": -70})
+        wait_until(lambda: "sw,node:attic,-70" in output.read_text())

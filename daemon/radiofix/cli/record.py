@@ -10,7 +10,8 @@ import typer
 
 from radiofix.cli.options import ConfigOption, SetOption, fail, note
 from radiofix.cli.overwriting import refuse_overwriting
-from radiofix.config import Config, load_config
+from radiofix.config import Config
+from radiofix.config.load import load_with_unplaced
 from radiofix.config.problems import suggestion
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.transports.files import write_recording
@@ -44,7 +45,7 @@ def record(
     serves only one of the two. For a survey, record each point to a file of its own, with --target and --at.
     To label a room, walk about in it with --target and --zone.
     """
-    loaded = load_config(config, overrides or ())
+    loaded = load_with_unplaced(config, overrides or ())  # it may be recording for `place`
     if duration is not None and not 0 < duration < math.inf:
         fail("--duration must be a number of seconds above 0")
     selection = _Selection(loaded, target or [], _label(loaded, at, floor, zone))

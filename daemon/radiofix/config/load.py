@@ -25,7 +25,7 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
 
 
 def load_with_unplaced(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
-    """The same, but a sensor may have no place yet. Only `radiofix.placement` can use the result."""
+    """The same, but a sensor may have no place yet. Such a configuration has no layout."""
     return _load(source, overrides, (NO_PLACE,))
 
 
