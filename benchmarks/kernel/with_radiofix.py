@@ -17,19 +17,19 @@ from radiofix.tracking.scene import build_scene
 
 # What makes the kernel a textbook filter: each reading counts in full, and nothing is held or recovered.
 TEXTBOOK = {
-    "rss_time": 0,
-    "bearing_time": 0,
-    "bearing_scale": 1,
+    "rss_memory": 0,
+    "bearing_memory": 0,
+    "obstruction": 0,
+    "patience": 0,
+    "clear_margin": 1e6,
     "flatness": 0,
-    "centroid_pull": 0,
-    "jump_rate": 0,
-    "rss_bias": 0,
-    "hold_time": 0,
-    "trim": 0,
-    "health_rss": 1e6,
-    "health_bearing": 1e6,
+    "outskirts": 1e6,
+    "probes": 0,
+    "caution": 0,
+    "hold_after": 0,
+    "fault": 0,
 }
-CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0}
+CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0, "creep": 0}
 
 
 def _bank(particles, targets, threads, full):
@@ -56,8 +56,9 @@ def _bank(particles, targets, threads, full):
         cloud = bank.clouds[slot, :, :particles]
         cloud[:4] = w.first_cloud(particles, slot) - [[w.SIZE / 2], [w.SIZE / 2], [0], [0]]
         cloud[records.LEVEL], cloud[records.EXPONENT] = bank.tracks["prior_level"][slot], w.EXPONENT
-        cloud[records.LOG_WEIGHT] = 0
-    bank.tracks["count"], bank.tracks["level_variance"] = particles, bank.tracks["prior_level_variance"]
+        cloud[records.LOG_WEIGHT] = cloud[records.POSTERIOR] = 0
+    bank.tracks["count"], bank.tracks["exponent"] = particles, w.EXPONENT
+    bank.tracks["level"] = bank.tracks["prior_level"]
     if not full:
         for name, value in TEXTBOOK.items():
             bank.scene.models[name] = value

@@ -14,7 +14,7 @@ def textbook_tracker(tables, *, speed, acceleration, seed=0):
     motion = CONSTANT_VELOCITY | {"speed": speed, "acceleration": acceleration}
     config = load_config(tables | {"filter": {"noise": "gaussian"} | tables["filter"]})
     with (
-        patch.dict(model.CONSTANTS, TEXTBOOK | {"level_drift": 0, "fade_skew": 0}),
+        patch.dict(model.CONSTANTS, TEXTBOOK),
         patch.dict(model.MOTIONS["person"], motion),
     ):
         yield Tracker(config, seed=seed)

@@ -15,7 +15,7 @@ GRID = np.stack(np.meshgrid(np.arange(0.02, 10, 0.04), np.arange(0.02, 8, 0.04))
 
 @pytest.fixture
 def textbook(monkeypatch):
-    for name, value in (TEXTBOOK | {"level_drift": 0, "fade_skew": 0}).items():
+    for name, value in TEXTBOOK.items():
         monkeypatch.setitem(model.CONSTANTS, name, value)
 
     def make(bounds, sensors, motion, **settings):

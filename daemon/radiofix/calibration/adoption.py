@@ -73,7 +73,6 @@ def moves_targets(problem: Problem, trial: Trial, other: Model) -> bool:
     without = _sought(problem, replace(trial.state, model=replace(model, gain=gain, offset=other.offset)))
     shift = np.linalg.norm(fitted.position - without.position, axis=1)
     doubt = np.linalg.norm(fitted.position - fitted.draw, axis=1)
-    print("MOVES", weight @ shift / (weight @ doubt), np.median(shift)/np.median(doubt))
     return bool(weight @ shift > _MATERIAL * weight @ doubt)
 
 
@@ -84,7 +83,6 @@ def places_worse(problem: Problem, trial: Trial, rival: Trial) -> bool:
         np.linalg.norm(_sought(blind, each.state).position - truth, axis=1) * problem.known
         for each in (trial, rival)
     )
-    print("ERR", own.mean(), others.mean())
     return wins(problem, (own - others) / (own + others + 1e-9))
 
 

@@ -23,6 +23,8 @@ _TRAINING_POINTS = 150  # for each map, and
 _TRAINING_MAPS = 16  # so many maps, are enough to choose three values
 _READINGS_FOR_SCATTER = 10
 _SLOPE_SHRINKAGE = 50.0  # dB²
+_MAPPED_SD = 0.5
+_MAPPED_GAIN_SD = 2.0  # dB
 _REACH = 3.0  # correlation lengths beyond the survey
 _CELLS_PER_LENGTH = 6
 _MAX_CELLS = 200_000  # in all maps together
@@ -93,13 +95,20 @@ def add_maps(outcome: Outcome) -> Mapped | None:
         sensors[name] = msgspec.structs.replace(
             sensors[name],
             maps=tuple(charts),
+            gain_sd=min(sensors[name].gain_sd, _MAPPED_GAIN_SD),
             rssi_noise=round(float(noise[index]), 2),
             shadowing=round(float(np.sqrt(steady[index])), 2),
             pose=pose_of(layout, index),
         )
     model = outcome.chosen.state.model
     calibration = msgspec.structs.replace(
-        outcome.calibration, sensors=sensors, exponent=round(model.exponent, 3), floor_loss=round(model.floor_loss, 2)
+        outcome.calibration,
+        sensors=sensors,
+        # The maps make up for any error in these, wherever the survey went.
+        exponent=round(model.exponent, 2),
+        exponent_sd=min(outcome.calibration.exponent_sd, _MAPPED_SD),
+        floor_loss=round(model.floor_loss, 2),
+        floor_loss_sd=min(outcome.calibration.floor_loss_sd, _MAPPED_SD),
     )
     return Mapped(calibration, shadowing, np.sqrt(before), np.sqrt(after))
 

@@ -19,10 +19,12 @@ from radiofix.site.layout import Floats
 _WIDTH = 100
 _VERDICTS = {
     "fitted": "The fit predicts parts of the site that were held out better than {before} did.",
-    "noise_only": "Only the noise is updated: other gains, headings or exponent predicted the parts "
-    "that were held out no better.",
-    "no_better": "No fit predicted the parts that were held out clearly better than {before}, so "
-    "nothing changes. Either the site is well configured, or it takes more readings to tell.",
+    "path_loss": "Path loss and noise are updated. Other gains or headings did no better on the parts "
+    "that were held out.",
+    "floor_loss": "Only the floor loss is updated. Other gains or headings would not clearly place "
+    "targets better.",
+    "no_better": "No fit would clearly place targets better than {before}, so nothing changes. Either "
+    "the site is well configured, or it takes more readings to tell.",
     "too_little": f"That is too little data to learn from: it takes {MIN_SITE_PLACES} places, or a few known "
     f"points, in {MIN_BLOCKS} parts. Carry a tag around the whole site for some minutes.",
 }
@@ -88,6 +90,9 @@ def _tables(config: Config, result: Result) -> Iterator[str]:
     if rssi[1:]:
         doubt = "(set)" if config.site.exponent is not None else f"± {calibration.exponent_sd:.2f}"
         exponent = f"{calibration.exponent:.2f} {doubt}"
+        if len(config.floors) > 1:
+            doubt = f"± {calibration.floor_loss_sd:.1f}" if calibration.floor_loss_sd else "(set)"
+            exponent += f" and floor loss {calibration.floor_loss:.1f} {doubt} dB"
         yield f"Signal strength, with path-loss exponent {exponent}:\n{_aligned(rssi)}"
     if bearings[1:]:
         yield f"Bearings:\n{_aligned(bearings)}"
@@ -136,7 +141,7 @@ def _warnings(config: Config, result: Result) -> str:
     exponent = outcome.best.state.model.exponent
     if outcome.verdict == "too_little":
         lines.insert(0, "too little data for the site as a whole, so no sensor was fitted.")
-    elif config.site.exponent is None and not EXPONENTS[0] < exponent < EXPONENTS[1]:
+    elif outcome.adopted and config.site.exponent is None and not EXPONENTS[0] < exponent < EXPONENTS[1]:
         lines.append(
             f"The path-loss exponent is at its limit of {exponent:g}. Signal strength says little of "
             "distance here, or the sensors' positions are wrong or not in metres."

@@ -24,7 +24,7 @@ _BEARING_SCALES = (0.3, 50.0)
 _SCALE_OF_SITE_SD = 0.8  # in logarithms: how much sites differ in noise,
 _SCALE_OF_SENSOR_SD = 0.25  # and how much the sensors of one site do
 _PRIOR_TAIL = 3.0  # so that one odd sensor neither is held back nor loosens the others
-_CENTRING = 0.5
+_KNOWN_STEPS = 3  # times as many where no position has to be sought, and a step costs little
 _POWER_DAMPING = 1 / 10.0**2
 _MAX_STEP = (4.0, 10.0, 0.5, 0.5, 0.4, 3.0, 10.0)  # in the order of Model's fields
 
@@ -106,7 +106,7 @@ def guess_powers(problem: Problem, state: State) -> State:
 
 def climb(problem: Problem, prior: Prior, state: State, steps: int, weight: Floats | None = None) -> State:
     """With a `weight` in place of the snapshots' own, it leaves the occupancy as it is."""
-    for _ in range(steps):
+    for _ in range(steps * (_KNOWN_STEPS if problem.known.all() else 1)):
         posterior = integrate(
             problem, state.model, state.where, None if weight is None else np.flatnonzero(weight)
         )
@@ -127,9 +127,7 @@ def _step(
     scores = _scores(problem, posterior, prior.free)
     precision = _prior_precision(prior, state)
     centre = replace(prior.mean, power=state.model.power).vector()
-    # Far from the peak all gradients point one way, which is slope and not curvature.
-    centred = scores - _CENTRING * (weight @ scores) / weight.sum()
-    covariance = np.linalg.inv((centred.T * weight) @ centred + precision)
+    covariance = np.linalg.inv((scores.T * weight) @ scores + precision)
     step, variance = np.zeros_like(vector), np.zeros_like(vector)
     step[free] = covariance @ (weight @ scores + precision @ (centre - vector)[free])
     variance[free] = covariance.diagonal()

@@ -26,10 +26,10 @@ def with_values(problem: Problem, current: Calibration, prior: Prior, state: Sta
             values |= {"gain": model.gain[index], "gain_sd": math.hypot(sd.gain[index], GAIN_DRIFT)}
         if free.offset[index]:
             values |= {"heading_offset": model.offset[index], "heading_sd": sd.offset[index]}
-        # Without known points, errors of position and of readings pass for each other.
-        if free.log_rssi_scale[index] and problem.surveyed:
+        if free.log_rssi_scale[index]:
             values |= {"rssi_noise": noise[index], "shadowing": shadowing[index]}
         if free.log_bearing_scale[index]:
+            # Without truth, an error of position passes for noise in the bearings.
             widest = math.inf if problem.surveyed else SensorFit().bearing_spread
             values["bearing_spread"] = min(spread[index], widest)
         if problem.rssi_places[index]:

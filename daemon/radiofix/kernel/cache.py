@@ -5,13 +5,16 @@ would give other estimates on the first start. Compiling also leaves 150 MB behi
 """
 
 import contextlib
+import ctypes
 import fcntl
 import functools
 import hashlib
 import importlib
+import logging
 import os
 import pickle
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Callable
@@ -22,6 +25,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _IMPORT = re.compile(r"^from (radiofix\.kernel[\w.]*) import", re.MULTILINE)
 _SOURCE_ROOT = Path(__file__).parents[2]
+_PR_SET_PDEATHSIG = 1
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; import radiofix.kernel.cache as c; c.compile_request()"
 
 
@@ -38,10 +42,11 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         found = self._load(signature, context)
         if found is None and KernelCache.delegates:
             request = self._cache_path, self._py_func.__module__, self._py_func.__name__, signature
+            _announce()
             with contextlib.suppress(OSError):
                 subprocess.run(
                     [sys.executable, "-c", _CHILD, *sys.path],
-                    input=pickle.dumps(request),
+                    input=pickle.dumps((os.getpid(), *request)),
                     capture_output=True,
                     check=False,
                 )
@@ -62,10 +67,18 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, result)
 
 
+@functools.cache
+def _announce() -> None:
+    logging.getLogger(__name__).info("Compiling the filter, which takes about a minute, once for each version")
+
+
 def compile_request() -> None:
-    """The child: compile the function named on stdin into the cache."""
+    """The child: compile the function named on stdin into the cache. It ends when its parent does."""
     KernelCache.delegates = False
-    folder, module, name, signature = pickle.load(sys.stdin.buffer)
+    parent, folder, module, name, signature = pickle.load(sys.stdin.buffer)
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:  # it has gone already
+        return
     # Two writers could mix up numba's index. The second one finds the work done.
     fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
     getattr(importlib.import_module(module), name).compile(signature)

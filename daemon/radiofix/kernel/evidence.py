@@ -12,7 +12,6 @@ from radiofix.kernel.links import FORGOTTEN
 from radiofix.kernel.records import ELEVATION, RSS, Link, Model, Records, Sensor, Track, World
 
 _MIN_SPREAD = math.radians(1.0)
-_MAX_OBSTRUCTED = 40.0  # dB below the loudest sensor
 
 
 @internal
@@ -20,7 +19,7 @@ def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, fl
     """The variance of one reading that belongs to the place, and that which averages out."""
     if link.kind == RSS:
         return f64(sensor.shadowing) ** 2, f64(sensor.fading) ** 2
-    variance = (f64(sensor.bearing_spread) * (model.elevation_ratio if link.kind == ELEVATION else 1.0)) ** 2
+    variance = f64(sensor.bearing_spread) ** 2
     if link.spread > 0:  # the device knows its noise, but not the room's reflections
         return model.reflections * variance, max(f64(link.spread), _MIN_SPREAD) ** 2
     return model.reflections * variance, (1.0 - model.reflections) * variance
@@ -46,9 +45,9 @@ def gather_evidence(world: World, track: Track, links: Records, evidence: Record
         if link.kind == RSS:
             factor.a = link.mean_a - sensor.gain - sensor.correction[RSS]
             factor.exact = link.share * above_noise(model, sensor, link.mean_a)
-            own *= 1.0 if track.lead == RSS else model.x[16] ** 2
+            own *= 1.0 if track.lead == RSS else model.array_gain ** 2
             # The more that has been lost on the way, the more of it is the work of unknown obstacles.
-            own += (model.obstruction * min(max(loudest - factor.a, 0.0), _MAX_OBSTRUCTED)) ** 2
+            own += (model.obstruction * min(max(loudest - factor.a, 0.0), model.obstructed_range)) ** 2
             if track.fixed:  # nothing moves, so a fade lasts
                 steady += fast
             if link.window > 0:  # the sensor has averaged it away
@@ -67,8 +66,8 @@ def gather_evidence(world: World, track: Track, links: Records, evidence: Record
             local, leading = local + steady / (steady + own), leading + 1
         factor.kind, factor.sensor, factor.link = link.kind, link.sensor, place
         factor.precision = 1 / (steady + own + fast / max(link.count, 1.0))
-        factor.weight = min(model.x[18] * link.count, 1.0)
+        factor.weight = min(2 * link.count, 1.0)
         factors += 1
     # As the means are renewed, so is the error that belongs to the place; the sensors' own is not.
-    track.repeated = track.kept ** (model.x[10] * local / leading)
+    track.repeated = track.kept ** (local / leading)
     return factors

@@ -7,12 +7,13 @@ with its own position integrated out, so a verdict cannot confirm itself by movi
 
 import math
 
-from radiofix.kernel.approx import clamp, exp
+from radiofix.kernel.approx import LN2, clamp, exp, log2
 from radiofix.kernel.compiler import compiled, f32, f64, internal
 from radiofix.kernel.evidence import noise_variances
 from radiofix.kernel.records import (
     FIT,
     GAP,
+    NEIGHBOURS,
     OFFSETS,
     RSS,
     Evidence,
@@ -29,9 +30,11 @@ from radiofix.kernel.records import (
 from radiofix.kernel.strength import LEVEL_CURVATURE, is_known, strength_residuals
 
 _NONE = OFFSETS // 2  # the offset of 0; those next to it count as sound too
-_PLACE = 0.3  # sensor spacings
-_PLACES = 30.0  # that a verdict rests on
+_LEAST_DECIBELS, _LEAST_RADIANS = 3.0, math.radians(6.0)  # steady errors, however well it is calibrated
+_MOVED = 0.3  # of the readings' variance: a change by so much means another place
+_PLACES = 60.0  # that a verdict rests on
 _MOST = 2.0  # log odds from one place
+_BEST_RECORD = -6.0  # log odds; a long good record must not hide a new fault
 _RETRIAL = 20  # searches after which a target that has not moved testifies again, but only to acquit
 _RESIDUAL_TIME = 30.0  # seconds of readings in the residual that people are shown
 
@@ -51,7 +54,7 @@ def testify(
     for place in range(factors):
         factor = work.evidence[place]
         link, sensor = links[factor.link], world.sensors[factor.sensor]
-        if (link.kind == RSS and track.lead != RSS) or factor.exact < 0.5 or not (moved or sensor.trust[link.kind] < 0.99):
+        if (link.kind == RSS and track.lead != RSS) or not (moved or sensor.trust[link.kind] < 0.99):
             continue
         if link.kind == RSS:
             _support_by_probes(world, work, track, probes, count, factor, link)
@@ -82,7 +85,7 @@ def _has_moved(world: World, track: Track, links: Records) -> bool:
             steady, fast = noise_variances(world.model, world.sensors[link.sensor], link)
             change += ((link.mean_a - link.sworn_a) ** 2 + (link.mean_b - link.sworn_b) ** 2) / (steady + fast)
             compared += 1
-    if change <= world.model.x[5] * compared:
+    if change <= _MOVED * compared:
         return False
     for place in range(track.links):
         links[place].sworn_a, links[place].sworn_b = links[place].mean_a, links[place].mean_b
@@ -94,7 +97,7 @@ def _step(model: Model, sensor: Sensor, link: Link) -> float:
     """Between two offsets, in dB or radians."""
     own = sensor.gain_sd if link.kind == RSS else sensor.heading_sd
     usual = math.sqrt(noise_variances(model, sensor, link)[0] + own * own)
-    return model.fault * max(usual, model.x[0] if link.kind == RSS else math.radians(2 * model.x[0]))
+    return model.fault * max(usual, _LEAST_DECIBELS if link.kind == RSS else _LEAST_RADIANS)
 
 
 @internal
@@ -105,13 +108,19 @@ def _support_by_probes(
     sensor, weight, gap = world.sensors[link.sensor], work.rows[FIT], work.rows[GAP]
     strength_residuals(world, work, track, probes, count, factor)
     step, precision = _step(world.model, sensor, link), factor.precision
-    free = f32(0) if is_known(world.model, track) else precision
+    free = f32(0) if is_known(world.model, track) else precision * factor.exact
     curvature = work.rows[LEVEL_CURVATURE]
+    tail, exact = world.model.rss_tail, factor.exact
+    narrow, strength = precision / tail, f32(0.5 * LN2) * (tail + f32(1))
     for offset in range(OFFSETS):
         shift, mass = f32((offset - _NONE) * step - sensor.correction[RSS]), f32(1e-20)
         for i in range(count):
-            held = max(f32(1) - free / (curvature[i] + f32(1e-9)), f32(0))  # the level takes up the rest
-            mass += weight[i] * exp(min(precision * shift * (gap[i] - f32(0.5) * shift * held), f32(30)))
+            held = max(f32(1) - free / (curvature[i] + f32(1e-9)), f32(0.05))  # the level takes up the rest
+            rest = gap[i] - shift * held
+            before = gap[i] * gap[i] * (exact if gap[i] > 0 else f32(1))
+            after = rest * rest * (exact if rest > 0 else f32(1))
+            ratio = (held + narrow * before) / (held + narrow * after)
+            mass += weight[i] * exp(min(strength * log2(ratio), f32(30)))
         link.support[offset] = math.log(mass)
 
 
@@ -141,20 +150,28 @@ def judge_sensors(
                 sensor.residual[link.kind] += miss * seconds / sensor.witnessed[link.kind]
             if link.testifies:
                 link.testifies = False
-                _judge(models[0], sensor, link)
+                _judge(models[0], sensors, link)
 
 
 @internal
-def _judge(model: Model, sensor: Sensor, link: Link) -> None:
-    step, first = _step(model, sensor, link), link.kind * OFFSETS
+def _judge(model: Model, sensors: Records, link: Link) -> None:
+    sensor, kind = sensors[link.sensor], link.kind
+    step, first = _step(model, sensor, link), kind * OFFSETS
     sound = faulty = shift = 0.0
     for offset in range(OFFSETS):
-        odds = sensor.suspicion[first + offset] * (1 - 1 / model.x[14]) + model.x[11] * link.support[offset]
-        sensor.suspicion[first + offset] = odds = max(odds, -model.x[15])
+        odds = sensor.suspicion[first + offset] * (1 - 1 / _PLACES) + link.support[offset]
+        sensor.suspicion[first + offset] = odds = max(odds, _BEST_RECORD)
         if abs(offset - _NONE) <= 1:
             sound += math.exp(odds)
         else:
-            chance = math.exp(odds - model.x[4] - model.x[13] * (link.kind == RSS and offset < _NONE))
-            faulty, shift = faulty + chance, shift + chance * (offset - _NONE) * step
-    sensor.trust[link.kind] = max(sound / (sound + faulty), 1e-3)
-    sensor.correction[link.kind] = shift / faulty if faulty > model.x[21] * sound else 0.0
+            faulty, shift = faulty + math.exp(odds), shift + math.exp(odds) * (offset - _NONE) * step
+    sensor.guilt[kind] = max(math.log(faulty / sound), 0.0)
+    # Faults come singly. Where neighbours look as guilty, it is the site that is odd, and calibration's job.
+    others = 0.0
+    for place in range(NEIGHBOURS):
+        other = sensor.neighbours[place]
+        if other >= 0 and other != link.sensor:
+            others += sensors[other].guilt[kind]
+    odds = math.log(faulty / sound) - model.innocence - others
+    sensor.trust[kind] = max(1 / (1 + math.exp(min(odds, 30.0))), 1e-3)
+    sensor.correction[kind] = shift / faulty if odds > 0 else 0.0

@@ -15,6 +15,8 @@ from radiofix.kernel.records import BEARING, ELEVATION, RSS, Link, Records, Trac
 from radiofix.kernel.silence import count_silences
 
 _LONGEST = 100.0  # ticks
+_PERIODS = 3.0  # of a rarely heard tag, that count as a second
+_STEEPNESS = 2.5  # with which forgetting follows the change
 _FASTEST = 3.0  # the most forgetting, in ticks for each tick
 _MAX_COUNT = 16384.0  # float32 sums stay accurate, and a fixed transmitter that is moved is found in the end
 _MAX_LEAD = 15.0  # dB
@@ -27,7 +29,7 @@ def remember(world: World, track: Track, links: Records, now: float, elapsed: fl
     aired = _keep_time(track, links, now, elapsed)
     crossing = model.spacing / (track.speed + 1e-6)
     shortest = model.bearing_memory if track.lead == BEARING else model.rss_memory
-    track.tick = shortest * max(1.0, min(model.x[2] * track.period, model.x[3] * crossing)) + 1e-6
+    track.tick = shortest * max(1.0, min(_PERIODS * track.period, crossing / 2)) + 1e-6
     count_silences(world, track, links, now, aired)
     quick = math.exp(-min(elapsed / track.tick, 30.0))
     track.change = change = _follow_quickly(world, track, links, now, quick)
@@ -120,6 +122,7 @@ def _follow_quickly(world: World, track: Track, links: Records, now: float, quic
             noise += scale * fast / max(link.quick_count, 0.5)
             slack += scale * steady
             compared += weight
-    noise *= track.scatter * 0.5 * (1 + (1 - quick) ** 2) * (model.x[6] + model.x[7] / math.sqrt(compared + 0.1))
+    # Few links reach a large distance by chance more easily.
+    noise *= track.scatter * 0.5 * (1 + (1 - quick) ** 2) * (1 + 0.75 / math.sqrt(compared + 0.1))
     ratio = distance / (noise + model.change**2 * slack + 1e-9)
-    return min(max(ratio ** model.x[8], 1 / _LONGEST), _FASTEST)
+    return min(max(ratio**_STEEPNESS, 1 / _LONGEST), _FASTEST)

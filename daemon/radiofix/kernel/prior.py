@@ -13,6 +13,8 @@ from radiofix.kernel.records import FIT, GAP, LOG_WEIGHT, POSTERIOR, RSS, SLABS,
 from radiofix.kernel.summary import second_moment
 
 _DIAGONAL = math.sqrt(0.5)
+_BEARING_REACH = 4.0  # times the outskirts: direction finders are also used to look outwards
+_LENIENT = 1.5  # spacings: the outskirts, were the prior wrong
 _DOUBT_MEMORY = 4  # searches
 _FAINT = 0.1  # readings; a link with fewer does not say that its sensor hears the target
 
@@ -56,7 +58,7 @@ def _projections(x: float, y: float) -> tuple[float, float, float, float]:
 
 @internal
 def log_prior(model: Model, track: Track, x: Floats, y: Floats, count: int, fit: Floats) -> None:
-    scale = (model.outskirts if track.lead == RSS else 1.0) * model.spacing
+    scale = model.outskirts * model.spacing * (1.0 if track.lead == RSS else _BEARING_REACH)
     _log_plateau(track.area_low, track.area_high, scale, x, y, count, fit)
 
 
@@ -81,7 +83,7 @@ def doubt_prior(model: Model, work: Work, track: Track, probes: Floats, count: i
     x, y, rows = probes[X], probes[Y], work.rows
     strict, lenient, log_weight, weight = rows[GAP], rows[SPARE], rows[SLOPE], rows[FIT]
     _log_plateau(model.area_low, model.area_high, f64(model.outskirts * model.spacing), x, y, count, strict)
-    _log_plateau(model.area_low, model.area_high, f64(model.x[1] * model.spacing), x, y, count, lenient)
+    _log_plateau(model.area_low, model.area_high, _LENIENT * model.spacing, x, y, count, lenient)
     for i in range(count):
         log_weight[i] = probes[LOG_WEIGHT, i] + probes[POSTERIOR, i] + lenient[i] - strict[i]
     normalise(log_weight, weight, count)

@@ -77,6 +77,7 @@ class Model:
     rss_tail: Real
     obstruction: Real
     body_loss: Real
+    array_gain: Real
     patience: Real
     clear_margin: Real
     deafness: Real
@@ -84,7 +85,6 @@ class Model:
     bearing_tail: Real
     reflections: Real
     flatness: Real
-    elevation_ratio: Real
     outskirts: Real
     earshot: Real
     rss_memory: Real
@@ -93,11 +93,11 @@ class Model:
     probes: Real
     caution: Real
     hold_after: Real
-    hold_radius: Real
     zone_margin: Real
     fault: Real
-    near_field: Real
-    x: Annotated[Floats, ("f4", 22)]
+    innocence: Real
+    near_field: Real  # m², added to squared distances
+    obstructed_range: Real
     # The configuration.
     noise: Whole
     stable_table: Annotated[Floats, ("f4", TABLE_SIZE)]
@@ -152,6 +152,7 @@ class Sensor:
     residual: Annotated[Floats, ("f4", KINDS)]  # a recent mean,
     witnessed: Annotated[Floats, ("f4", KINDS)]  # of so many seconds
     suspicion: Annotated[Floats, ("f4", KINDS * OFFSETS)]  # log-likelihood of each offset, against none
+    guilt: Annotated[Floats, ("f4", KINDS)]  # the same of any fault
     trust: Annotated[Floats, ("f4", KINDS)]  # the probability that it is sound
     correction: Annotated[Floats, ("f4", KINDS)]  # taken off its readings
 
@@ -294,7 +295,6 @@ class Track:
     zone: Whole  # 0 is outside all zones
     zone_mass: Real
     zone_doubt: Real
-    dbg: Annotated[Floats, ("f4", 8)]
 
 
 class World(NamedTuple):

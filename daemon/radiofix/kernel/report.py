@@ -9,6 +9,7 @@ from radiofix.kernel.terrain import nearest_walkable
 from radiofix.kernel.zones import update_zone
 
 _MIN_VARIANCE = 1e-4  # nothing is known to better than a centimetre
+_CLEAR_EXPONENT = 2.4
 _CHI2_95 = 5.991
 _LONGEST_REST = 100.0  # ticks
 
@@ -24,10 +25,11 @@ def report(world: World, work: Work, track: Track, cloud: Floats, elapsed: float
         _hold(model, track, ticks)
     if model.masked:  # the mean of places around a wall can lie in it
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
-    track.dbg[0], track.dbg[1], track.dbg[2] = xx, xy, yy
     scale = 1.0
     if model.caution > 0 and not track.fixed:
-        scale = (track.exponent / 2) ** model.x[17] * model.x[9] if track.lead == RSS else model.caution * track.misfit
+        # Sensors' errors are taken as independent. Reflections are not, nor are the walls that make
+        # a signal fall off more steeply than in free space: such a slope is less sharp than it seems.
+        scale = (track.exponent / _CLEAR_EXPONENT) ** 2 if track.lead == RSS else model.caution * track.misfit
     dx, dy = track.mean_x - track.x, track.mean_y - track.y
     track.xx, track.xy, track.yy = scale * xx + dx * dx, scale * xy + dx * dy, scale * yy + dy * dy
     # Without this diffusion, a still target's particles would all be copies of a few.
@@ -57,7 +59,7 @@ def _hold(model: Model, track: Track, ticks: float) -> None:
     more the anchor is reported; the further the cloud is from it, the faster the rest is forgotten.
     """
     dx, dy = track.mean_x - track.anchor_x, track.mean_y - track.anchor_y
-    strain = (dx * dx + dy * dy) / (model.hold_radius**2 * (1 + model.x[12] * track.rest / _LONGEST_REST) * track.size + _MIN_VARIANCE)
+    strain = (dx * dx + dy * dy) / ((1 + track.rest / _LONGEST_REST) * track.size + _MIN_VARIANCE)
     release = strain * strain
     track.rest = min(track.rest + ticks, _LONGEST_REST) * math.exp(-min(release * ticks, 30.0))
     follow = ticks / (ticks + 0.5 * track.rest + 1e-9)

@@ -33,8 +33,6 @@ def review(world: World, track: Track, links: Records, evidence: Records, factor
     fitted = 3 if track.lead == RSS else 2
     misfit = (_MISFIT_PRIOR + squares) / (_MISFIT_PRIOR + max(heard - fitted, 0.0))
     track.misfit += (misfit - track.misfit) * fresh / min(track.level_weight, _MISFIT_MEMORY)
-    track.dbg[3] = heard
-    track.dbg[4] = misfit
 
 
 @internal

@@ -154,7 +154,7 @@ def finish_fit(model: Model, work: Work, cloud: Floats, count: int, fit: Floats)
         _step_floor_loss(work, cloud[FLOOR_LOSS], count, fit)
     rows, level, exponent = work.rows, cloud[LEVEL], cloud[EXPONENT]
     by_level, by_exponent, ll, le, ee = rows[_L], rows[_E], rows[_LL], rows[_LE], rows[_EE]
-    step, least = rows[GAP], min(f32(model.x[20]), model.exponent)
+    step, least = rows[GAP], min(f32(_LEAST_EXPONENT), model.exponent)
     for i in range(count):
         inverse = f32(1) / ll[i]
         pull, stiffness = by_exponent[i] - le[i] * by_level[i] * inverse, _reduced(ee[i], le[i], inverse)

@@ -28,6 +28,8 @@ _BINS = 32
 _REACH = 4.0  # standard deviations on each side that the bins cover
 _SPLIT = 0.82  # share of the variance between the two parts; 0.64 for a Gaussian and 0.75 for a bar
 _LOYALTY = 0.4  # the part that was reported last stays so, down to this mass
+_LEAST_LEAD = 0.05
+_DOUBT_RATE = 3.0  # in a tick, when the rival has all the mass
 _SPLIT_SAMPLE = 192
 
 
@@ -75,7 +77,8 @@ def takes_over(model: Model, track: Track, doubt: float, rival: float, present: 
     The lead has to be larger for a target at rest.
     """
     margin = model.zone_margin * min(track.rest / (model.hold_after + 1e-6), 1.0)
-    return max(doubt + model.x[19] * ticks * ((rival - present) / (rival + present + 1e-9) - margin - 0.05), 0.0)
+    lead = (rival - present) / (rival + present + 1e-9) - margin - _LEAST_LEAD
+    return max(doubt + _DOUBT_RATE * ticks * lead, 0.0)
 
 
 @internal

@@ -1,32 +1,40 @@
-"""The model's free constants."""
+"""The model's free constants. One set serves every site; `benchmarks.constants` shows what each is worth.
+
+The priors that calibration replaces are the defaults of `site.fit`.
+"""
 
 CONSTANTS = {
-    "rss_tail": 10.0,
-    "shadowing": 0.25,
-    "obstruction": 0.2,
-    "near_field": 0.0,
-    "body_loss": 10.0,
-    "patience": 5.0,
-    "clear_margin": 15.0,
-    "deafness": 10.0,
-    "floor_band": 3.0,
+    # Signal strength.
+    "rss_tail": 6.0,  # degrees of freedom of Student's t
+    "shadowing": 0.25,  # share of a reading's variance that belongs to the place
+    "obstruction": 0.2,  # dB of further doubt for each dB below the loudest sensor
+    "body_loss": 10.0,  # dB by which a tag's level changes as it is turned and worn
+    "array_gain": 3.0,  # how much less a direction finder's gain is known than a plain antenna's
+    # Detection.
+    "patience": 5.0,  # missed reports, after which a silence counts in full
+    "clear_margin": 15.0,  # dB above the sensitivity, from which a signal is not lost by fading
+    "deafness": 10.0,  # dB by which a sensor is at most deafer than the best
+    "floor_band": 3.0,  # dB above the noise floor that may still be noise
+    # Bearings.
     "bearing_tail": 3.0,
-    "reflections": 0.7,
-    "flatness": 0.9,
-    "elevation_ratio": 1.0,
-    "outskirts": 0.25,
-    "earshot": 2.0,
-    "rss_memory": 0.6,
+    "reflections": 0.7,  # share of a bearing's variance that belongs to the place
+    "flatness": 0.9,  # share of its exactness that a flat array loses at its sides
+    # Where targets are, in sensor spacings.
+    "outskirts": 0.25,  # beyond the outline of sensors and zones
+    "earshot": 2.0,  # from the sensors that hear them
+    # Memory.
+    "rss_memory": 0.6,  # a tick: the shortest memory, in seconds. It is longer for tags that are heard rarely
     "bearing_memory": 0.33,
-    "change": 0.4,
-    "probes": 0.2,
-    "caution": 3.0,
-    "hold_after": 15.0,
-    "hold_radius": 1.0,
-    "zone_margin": 0.3,
-    "fault": 1.5,
-    "x": [4, 1.5, 3, 0.5, 5, 0.4, 1, 0.75, 2.5, 0.7, 1, 1, 1, 0, 60, 6, 3, 2, 2, 3, 1.2, 1],
+    "change": 0.4,  # of the steady error: readings that have changed by less are from the same place
+    "probes": 0.2,  # share of the particles that are offered a new place in each search
+    # The report.
+    "caution": 3.0,  # variance of the position over that of the cloud, for bearings
+    "hold_after": 15.0,  # ticks at one place, after which the dot is held
+    "zone_margin": 0.3,  # lead that another zone needs over that of a target at rest
+    # Sensor health.
+    "fault": 1.5,  # steady errors between the offsets that are tried
+    "innocence": 4.0,  # log odds against a fault
 }
-NEAREST = 0.2
-CROSSING = 30.0
-OBSTRUCTED_RANGE = 40.0
+NEAREST = 0.2  # metres from a sensor within which a signal grows no stronger
+CROSSING = 30.0  # seconds in which a target can pass from one sensor to the next, at most
+OBSTRUCTED_RANGE = 40.0  # dB below the loudest sensor, beyond which the doubt grows no more

@@ -34,11 +34,10 @@ def shadowing(fit: SensorFit) -> float:
 
 def local_doubts(calibration: Calibration) -> tuple[float, float]:
     """How far the exponent and the floor loss at one place may be from the site's. 0 if the user set them."""
-    whole, fitted = Calibration(), calibration
-    return (
-        fitted.exponent_sd and max(fitted.exponent_sd, whole.exponent_sd / 2),
-        fitted.floor_loss_sd and max(fitted.floor_loss_sd, whole.floor_loss_sd / 2),
-    )
+    prior, known = Calibration(), calibration
+    mapped = any(fit.maps for fit in known.sensors.values())  # a map has each floor's own loss in it
+    exponent_sd = known.exponent_sd and max(known.exponent_sd, prior.exponent_sd / 2)
+    return exponent_sd, known.floor_loss_sd and max(known.floor_loss_sd, 0 if mapped else prior.floor_loss_sd / 2)
 
 
 def obstruction(below_loudest: NDArray[Any]) -> NDArray[Any]:

@@ -18,13 +18,12 @@ from radiofix.kernel.records import Indices, Records, Work, dtype_of
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
 from radiofix.site.constants import CROSSING
+from radiofix.tracking.intake import samples_of
 from radiofix.tracking.model import MOTIONS
 from radiofix.tracking.scene import Scene
 
 _MAP_NORESERVE = 0x4000  # Linux's value; the mmap module has it from Python 3.13
-_PRIOR_LEVEL = (
-    -80.0
-)  # dBm at one sensor spacing: sites are laid out so that neighbours can just be heard well
+_PRIOR_LEVEL = -80.0  # dBm at one spacing: sites are laid out so that neighbours are just heard well
 _PRIOR_LEVEL_SD = 25.0
 _MIN_SHARE = 16  # targets for each thread; fewer are done before a thread has woken
 
@@ -112,6 +111,11 @@ class Bank:
             self._advance(self._works[0], moving, now)
         # A fixed target would blame its own shadowing on the sensors, and grow sure of a wrong place.
         judge_sensors(scene.models, scene.sensors, self.tracks, self.links, moving, now)
+
+    def overhear(self, table: Records) -> None:
+        """Readings of no track still show which sensors are live, and how weak a signal they can hear."""
+        samples = samples_of(table, np.full(len(table), -1))
+        absorb(samples, self.scene.models, self.scene.sensors, self.tracks, self.links)
 
     def warm_up(self) -> None:
         config, nobody = self.scene.config, np.zeros(0, np.uint32)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from radiofix.kernel import records
+from radiofix.kernel.records import Records
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import Scene
 
 _FIELDS = records.dtype_of(records.Sensor).names or ()
 _LEARNED = _FIELDS[_FIELDS.index("looks_back") :]
+_SAME_GAIN, _SAME_HEADING = 2.0, 0.05  # dB, radians
 _IDENTITY = ("x", "y", "z", "heading", "sense", "linear")
 
 
@@ -21,6 +23,20 @@ def carry_health(old: Scene, new: Scene) -> None:
             if all(before[field] == after[field] for field in _IDENTITY):
                 for field in _LEARNED:
                     after[field] = before[field]
+                if abs(after["gain"] - before["gain"]) > _SAME_GAIN:
+                    _acquit(new.sensors, number)
+
+
+def acquit_recalibrated(before: Records, after: Records) -> None:
+    """A new gain or heading has taken up the sensor's offset, which must not be taken off twice."""
+    changed = np.abs(after["gain"] - before["gain"]) > _SAME_GAIN
+    changed |= np.abs(after["heading"] - before["heading"]) > _SAME_HEADING
+    _acquit(after, changed)
+
+
+def _acquit(sensors: Records, which: int | Records) -> None:
+    for field, value in (("suspicion", 0), ("guilt", 0), ("correction", 0), ("trust", 1)):
+        sensors[field][which] = value
 
 
 def carry_track(old: Bank, old_slot: int, new: Bank, slot: int) -> None:

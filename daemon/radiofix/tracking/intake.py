@@ -1,6 +1,5 @@
 """Check readings, and find out whose they are."""
 
-import difflib
 import itertools
 import math
 from collections import OrderedDict
@@ -11,6 +10,7 @@ import msgspec
 import numpy as np
 
 from radiofix.config import Config
+from radiofix.config.problems import same_thing
 from radiofix.kernel.records import Records, Sample, dtype_of
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.views import Observations, Stranger
@@ -24,6 +24,7 @@ MAX_EARLINESS = 60.0
 _MAX_HELD = 100_000
 _MAX_SPELLINGS = 30_000
 _MAX_STRANGERS = 200
+_UNHEARD: Row = (0.0, 0, -math.inf, math.nan, 0.0, 0.0, 0.0)
 _SAMPLE = dtype_of(Sample)
 
 
@@ -35,6 +36,8 @@ class Batch:
     rows: list[Row] = field(default_factory=list)
     anonymous: list[tuple[int, Reading]] = field(default_factory=list)
     """Each with its sensor's index."""
+    overheard: dict[int, Row] = field(default_factory=dict)
+    """For each sensor, its loudest reading of an untracked transmitter: a sign that it is live."""
 
 
 def table_of(rows: list[Row]) -> Records:
@@ -111,6 +114,8 @@ class Intake:
                             reading.elevation or 0.0,
                         )
                     )
+                elif rssi is not None and rssi > batch.overheard.get(sensor, _UNHEARD)[2]:
+                    batch.overheard[sensor] = (time, sensor, rssi, nan, 0.0, 0.0, 0.0)
         return batch
 
     def shift_clock(self, seconds: float) -> None:
@@ -149,8 +154,7 @@ class Intake:
         crowded = len(self.unknown_sensors) >= _MAX_STRANGERS  # a flood of names is not worth comparing
         stranger = _note(self.unknown_sensors, spelling, now)
         if stranger.readings == 1 and not crowded:
-            names = {name.lower(): name for name in self._config.sensors}
-            stranger.nearest = names[difflib.get_close_matches(spelling.lower(), names, 1, 0.0)[0]]
+            stranger.nearest = same_thing(spelling, self._config.sensors)
         nearest = f"; the nearest configured name is {stranger.nearest!r}" if stranger.nearest else ""
         self._drop(Refusal("unknown_sensor", f"sensor {spelling!r} is not in the configuration{nearest}"))
         return None

@@ -13,7 +13,7 @@ from radiofix.kernel import records
 from radiofix.kernel.detection import UNHEARD
 from radiofix.kernel.ess import emim, emim_limit, perplexity
 from radiofix.kernel.records import Model, Records, dtype_of
-from radiofix.site.constants import CONSTANTS, NEAREST
+from radiofix.site.constants import CONSTANTS, NEAREST, OBSTRUCTED_RANGE
 from radiofix.site.layout import Layout
 from radiofix.tracking.stable import stable_table
 
@@ -59,7 +59,8 @@ def build_model(config: Config, layout: Layout) -> Records:
         "half_width": half_width,
         "half_depth": half_depth,
         "spacing": layout.spacing,
-        "near_field": NEAREST**2 + (CONSTANTS["near_field"] * layout.spacing) ** 2,
+        "near_field": NEAREST**2,
+        "obstructed_range": OBSTRUCTED_RANGE,
         "weakest": UNHEARD,
         "loudest": -UNHEARD * 2,
         "floors": len(layout.elevations),
@@ -80,7 +81,7 @@ def build_model(config: Config, layout: Layout) -> Records:
         "move": records.NO_MOVE if settings.move == "none" else getattr(records, settings.move.upper()),
     }
     for name, value in values.items():
-        if name in (models.dtype.names or ()):
+        if name in (models.dtype.names or ()):  # `shadowing` goes into each sensor instead
             models[name] = value
     models["elevations"][0, : len(layout.elevations)] = layout.elevations
     models["thresholds"] = settings.threshold or _thresholds(settings)

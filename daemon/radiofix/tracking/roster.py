@@ -19,7 +19,9 @@ from radiofix_drivers.reading import Refusal
 
 DEFAULT_TIMEOUT = 120.0
 _GAPS_PER_TIMEOUT = 4.0
-_MAX_AUTOMATIC_TIMEOUT = 3600.0
+_MAX_AUTOMATIC_TIMEOUT = 86400.0
+_FIXED_TIMEOUT = 6 * 3600.0  # a transmitter that never moves keeps its evidence between rare bearings
+_BURST = 10.0  # seconds; a shorter visit was one transmission
 _FIRST_TIMEOUT = 200.0  # until a second hearing shows how often a tag speaks; two reports of 90 s fit in
 _RETURN = 0.5  # seconds after the first hearing from which another one counts as a return
 _MAX_WAITING = 10_000
@@ -39,6 +41,9 @@ class Roster:
         self._unnamed = 0
         self._newcomers: OrderedDict[str, float] = OrderedDict()  # id: when it was first heard
         self._waiting: OrderedDict[str, list[Row]] = OrderedDict()
+        self._lone: OrderedDict[str, float] = OrderedDict()  # id that left after one transmission: its time
+        self._first = np.zeros(self.size)
+        self._fixed = np.zeros(self.size, np.bool_)
         self._heard = np.zeros(self.size)
         self._gap = np.zeros(self.size)  # the longest recent silence
         self._timeout = np.zeros(self.size)  # 0 for automatic
@@ -104,7 +109,10 @@ class Roster:
         settings = self._identities.settings(target)
         if settings.name:
             self.names[target] = settings.name
-        self._heard[slot], self._gap[slot] = now, 0.0
+        self._first[slot] = self._heard[slot] = now
+        gap = now - self._lone.pop(target, now)
+        self._gap[slot] = gap if _GAPS_PER_TIMEOUT * gap <= _MAX_AUTOMATIC_TIMEOUT else 0.0
+        self._fixed[slot] = (settings.motion or self._config.filter.motion) == "fixed"
         self._timeout[slot] = settings.timeout or self._config.tracking.timeout or 0.0
         return slot
 
@@ -112,7 +120,7 @@ class Roster:
         """Enrol a target of the roster that this one replaces."""
         old = other.slots[target]
         slot = self.enrol(target, other._heard[old])
-        self._gap[slot] = other._gap[old]
+        self._first[slot], self._gap[slot] = other._first[old], other._gap[old]
         if target in other._newcomers and target not in self._named:
             self._newcomers[target] = other._newcomers[target]
         self._set_deadlines(np.array([slot], np.uint32))
@@ -121,6 +129,10 @@ class Roster:
     def remove(self, target: str) -> None:
         slot = self.slots.pop(target)
         del self.targets[slot]
+        if self._heard[slot] - self._first[slot] < _BURST:  # it may only speak more rarely than it was waited for
+            self._lone[target] = float(self._heard[slot])
+            if len(self._lone) > _MAX_WAITING:
+                self._lone.popitem(last=False)
         self.names.pop(target, None)
         self._newcomers.pop(target, None)
         self._unnamed -= target not in self._named
@@ -142,9 +154,8 @@ class Roster:
     def _set_deadlines(self, slots: Indices) -> None:
         gap, given = self._gap[slots], self._timeout[slots]
         usual = np.minimum(np.maximum(_GAPS_PER_TIMEOUT * gap, DEFAULT_TIMEOUT), _MAX_AUTOMATIC_TIMEOUT)
-        self._deadline[slots] = self._heard[slots] + np.where(
-            given > 0, given, np.where(gap > 0, usual, _FIRST_TIMEOUT)
-        )
+        usual = np.maximum(np.where(gap > 0, usual, _FIRST_TIMEOUT), _FIXED_TIMEOUT * self._fixed[slots])
+        self._deadline[slots] = self._heard[slots] + np.where(given > 0, given, usual)
 
     def expired(self, now: float) -> list[str]:
         """The targets whose time is up. Ids that have waited as long are forgotten."""
@@ -154,8 +165,10 @@ class Roster:
 
     def shift_clock(self, seconds: float) -> None:
         self._heard[: self._used] += seconds
+        self._first[: self._used] += seconds
         self._deadline += seconds
-        for target in self._newcomers:
-            self._newcomers[target] += seconds
+        for times in (self._newcomers, self._lone):
+            for target in times:
+                times[target] += seconds
         for rows in self._waiting.values():
             rows[:] = [(row[0] + seconds, *row[1:]) for row in rows]

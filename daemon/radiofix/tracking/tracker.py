@@ -14,7 +14,7 @@ from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
 from radiofix.tracking.anonymous.tracker import AnonymousTracker
 from radiofix.tracking.bank import Bank
-from radiofix.tracking.carry_over import carry_health, carry_track
+from radiofix.tracking.carry_over import acquit_recalibrated, carry_health, carry_track
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.inspection import sensor_residuals, target_detail
@@ -79,6 +79,8 @@ class Tracker:
         for estimate in estimates:
             estimate.time = now
         self._last = batch.targets, table_of(batch.rows)
+        if batch.overheard:
+            self._bank.overhear(table_of(list(batch.overheard.values())))
         if batch.rows:
             self._count_readings(self._last[1])
             estimates += self._track(batch, self._last[1], now)
@@ -98,6 +100,7 @@ class Tracker:
         evicted: list[Estimate] = []
         slots = np.array([roster.slots.get(target, -1) for target in targets])
         if slots.min() < 0:
+            bank.overhear(table[slots < 0])
             waited = self._admit(batch, np.flatnonzero(slots < 0).tolist(), now, evicted)
             table = np.concatenate([table[slots >= 0], table_of([row for _, row in waited])])
             targets = [target for target, slot in zip(targets, slots.tolist(), strict=True) if slot >= 0]
@@ -164,7 +167,9 @@ class Tracker:
 
     def set_calibration(self, calibration: Calibration | None) -> None:
         self._given, self.calibration = calibration, in_force(self.config, calibration)
+        before = self._bank.scene.sensors.copy()
         apply_calibration(self._bank.scene, self.calibration)
+        acquit_recalibrated(before, self._bank.scene.sensors)
 
     def reconfigure(self, config: Config) -> None:
         """Take a new configuration and keep the tracks. If this raises, the old one is still in force."""
