@@ -6,31 +6,22 @@ each change. Appending without a sync is kind to an SD card, and is enough for a
 
 import asyncio
 import hashlib
-import logging
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import msgspec
 
-from radiofix.service.aside import set_aside
 from radiofix.service.health import Health
+from radiofix.service.line_files import Header, read_lines, replace_lines
 from radiofix.service.presence import ZoneEvent
 
-log = logging.getLogger(__name__)
-
-FORMAT = "radiofix-zones"
-VERSION = 1
+_HEADER = Header("radiofix-zones", 1)
 _SPARE_LINES = 200
 
 Key = tuple[str, str]
 """A target and a zone."""
 _Change = tuple[bool, str, str, str | None]
-
-
-class _Header(msgspec.Struct):
-    format: str
-    version: int
 
 
 def zones_file(state_file: Path, destination: str) -> Path:
@@ -82,7 +73,10 @@ class OpenZones:
         if whole:
             lines, changes = 0, [(True, *key, name) for key, name in self.names.items()]
         try:
-            await asyncio.to_thread(_replace if whole else _append, path, changes)
+            if whole:
+                await asyncio.to_thread(replace_lines, path, _HEADER, changes)
+            else:
+                await asyncio.to_thread(_append, path, changes)
         except OSError as error:
             self._health.fail("zones", f"cannot save the open zones to {path}: {error.strerror}")
         else:
@@ -91,42 +85,10 @@ class OpenZones:
 
 
 def _read(path: Path) -> list[_Change]:
-    try:
-        first, *lines = path.read_bytes().split(b"\n")
-    except FileNotFoundError:
-        return []
-    try:
-        header = msgspec.json.decode(first, type=_Header)
-    except (ValueError, msgspec.DecodeError, RecursionError):
-        header = _Header("", 0)
-    if header.format != FORMAT or header.version > VERSION:
-        why = "newer" if header.format == FORMAT else "damaged"
-        log.warning("The list of open zones is %s, and is set aside as %s", why, set_aside(path, why))
-        return []
-    changes = []
-    for line in filter(None, lines):
-        try:
-            changes.append(msgspec.json.decode(line, type=_Change))
-        except (ValueError, msgspec.DecodeError):
-            log.warning("%s has a damaged line, as after a power cut; a zone may miss its leave", path)
-    return changes
+    return read_lines(path, _HEADER, msgspec.json.Decoder(_Change), "list of open zones")
 
 
 def _append(path: Path, changes: list[_Change]) -> None:
     with path.open("r+b") as file:  # one that has gone is an error, and the next change writes it anew
         file.seek(0, os.SEEK_END)
         file.write(msgspec.json.Encoder().encode_lines(changes))
-
-
-def _replace(path: Path, changes: list[_Change]) -> None:
-    if not changes:
-        path.unlink(missing_ok=True)
-        return
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        draft.touch(0o600)
-        draft.write_bytes(msgspec.json.Encoder().encode_lines([_Header(FORMAT, VERSION), *changes]))
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
