@@ -3,6 +3,7 @@
 from radiofix.config.anonymous import Anonymous
 from radiofix.config.consumers import HomeAssistant, OwnTracks
 from radiofix.config.filter import Filter
+from radiofix.config.history import History
 from radiofix.config.inputs import Input
 from radiofix.config.learning import Learning
 from radiofix.config.section import Section
@@ -26,6 +27,7 @@ class Config(Section, frozen=True):
     inputs: tuple[Input, ...] = ()
     mqtt: Mqtt = Mqtt()
     http: Http = Http()
+    history: History | None = None
     limits: Limits = Limits()
     homeassistant: HomeAssistant = HomeAssistant()
     owntracks: OwnTracks = OwnTracks()

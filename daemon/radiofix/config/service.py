@@ -142,6 +142,8 @@ class Limits(Section, frozen=True):
     """Targets that are tracked at once."""
     new_targets: Count = 1_000
     """Filters for ids that have been heard only once. Further ones wait until they are heard again."""
+    away_targets: Annotated[int, Meta(ge=0)] = 1_000
+    """Targets whose last place is remembered. Beyond it, the oldest are forgotten, named ones last."""
     message_size: Annotated[int, Meta(ge=256, le=2**26)] = 2**20
     """Bytes in one MQTT message."""
     queue: Count = 100_000

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import sys
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -15,6 +16,7 @@ from radiofix.service import systemd
 from radiofix.service.connections import Connections, Plan, make_plan
 from radiofix.service.embedded.supervisor import EmbeddedBroker
 from radiofix.service.endpoints import endpoint
+from radiofix.service.history.archive import Archive
 from radiofix.service.http import HttpServer, read_token
 from radiofix.service.listeners import listen
 from radiofix.service.metrics import Metrics
@@ -50,6 +52,8 @@ class Daemon:
         self._parts = parts = Parts(config, state_file)
         self.latest = parts.latest
         """The newest estimate of each present target."""
+        self.away = parts.memory.away
+        self._began = time.monotonic()
         self._http = HttpServer(config.http, Metrics(parts).render, parts.problems)
         add_routes(self._http.app, self)
         self._state_file = state_file
@@ -61,6 +65,19 @@ class Daemon:
     @property
     def config(self) -> Config:
         return self._parts.config
+
+    @property
+    def history(self) -> Archive | None:
+        return self._parts.memory.archive if self.config.history else None
+
+    def now(self) -> float:
+        return time.time()
+
+    def running_time(self) -> float:
+        return time.monotonic() - self._began
+
+    def playback(self) -> None:
+        """The daemon is live."""
 
     def warnings(self) -> Mapping[str, Sequence[str]]:
         return self._parts.engine.warnings()
@@ -105,6 +122,8 @@ class Daemon:
                 await stack.enter_async_context(self._embedded.running())
                 self.endpoint = self._embedded.endpoint
             plan = make_plan(config, self.endpoint)
+            await parts.memory.load()
+            stack.push_async_callback(parts.memory.close)
             self.http_url = await stack.enter_async_context(self._http.serving(sock))
             stack.push_async_callback(parts.engine.close)
             systemd.notify("STATUS=Compiling or loading the filter")
@@ -119,6 +138,8 @@ class Daemon:
             tasks.create_task(parts.publisher.run(), name="publisher")
             tasks.create_task(parts.publisher.tick(), name="consumers")
             tasks.create_task(parts.engine.learn(), name="learner")
+            tasks.create_task(parts.memory.run(), name="away targets")
+            tasks.create_task(parts.memory.archive.run(), name="history")
             tasks.create_task(watch_inputs(parts), name="inputs' watch")
             tasks.create_task(watch_outputs(parts), name="outputs' watch")
             if self._embedded is not None:

@@ -10,7 +10,7 @@ from radiofix.service.drops import LOG_INTERVAL
 
 log = logging.getLogger(__name__)
 
-PARTS = ("broker", "consumer", "learning", "state", "zones")
+PARTS = ("broker", "consumer", "history", "last_seen", "learning", "state", "zones")
 CAUSES = (
     *PARTS,
     *("connection", "input", "output", "overload", "refused", "reload", "retained"),

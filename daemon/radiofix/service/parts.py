@@ -8,6 +8,7 @@ from radiofix.service.clocks import elapsed
 from radiofix.service.drops import Drops
 from radiofix.service.engine import Engine
 from radiofix.service.health import Health, Problem
+from radiofix.service.history.memory import Memory
 from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
 from radiofix.service.publisher import Publisher
@@ -28,13 +29,17 @@ class Parts:
         self.intake = Intake(config.limits, self.drops)
         self.engine = Engine(self.drops, self.health, State(state_file, self.health) if state_file else None)
         self.publisher = Publisher(config, self.latest, self.health, state_file)
-        self.stepper = Stepper(config.filter.interval, self.intake, self.engine, self.latest, self.publisher)
+        self.memory = Memory(config, self.latest, self.health, state_file)
+        self.stepper = Stepper(
+            config.filter.interval, self.intake, self.engine, self.latest, self.publisher, self.memory
+        )
 
     async def reconfigure(self, config: Config) -> None:
         """Raises `ConfigError` and changes nothing if the tracker cannot take it."""
         await self.engine.reconfigure(config)
         self.config = config
         self.intake.reconfigure(config.limits)
+        self.memory.reconfigure(config)
         await self.publisher.reconfigure(config)
         self.stepper.interval = config.filter.interval
 

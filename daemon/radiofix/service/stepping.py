@@ -11,6 +11,7 @@ from prometheus_client import Histogram
 from radiofix.service import systemd
 from radiofix.service.clocks import elapsed
 from radiofix.service.engine import Engine
+from radiofix.service.history.memory import Memory
 from radiofix.service.intake import Intake
 from radiofix.service.presence import follow
 from radiofix.service.publisher import Publisher
@@ -33,6 +34,7 @@ class Stepper:
         engine: Engine,
         latest: dict[str, Estimate],
         publisher: Publisher,
+        memory: Memory,
     ) -> None:
         self.interval = interval
         self.completed: float | None = None
@@ -40,7 +42,7 @@ class Stepper:
         self.duration = _histogram("step_duration_seconds", "Time taken by a step that had work to do.")
         self.latency = _histogram("latency_seconds", "From a reading's arrival to the end of publishing.")
         self._intake, self._engine, self._latest, self._publisher = intake, engine, latest, publisher
-        self._turns = Turns()
+        self._memory, self._turns = memory, Turns()
         self._watchdog = systemd.watchdog_period()
         self._fed = -math.inf
         self._pause = min(_IDLE_STEP, (self._watchdog or math.inf) / 4)
@@ -90,10 +92,12 @@ class Stepper:
         began, targets = time.monotonic(), len(self._latest)
         batch = self._turns.take(self._intake.take(), turns)
         if batch.clock_step:
+            self._memory.before_clock_step()
             for estimate in self._latest.values():
                 estimate.time += batch.clock_step
         estimates, next_due = await self._engine.step(self._intake.clock.now(), batch)
         if estimates:
+            self._memory.note(estimates)
             self._publisher.publish(estimates, follow(self._latest, estimates))
         published, taken = elapsed(), time.monotonic() - began
         if batch.readings or estimates:

@@ -2,7 +2,6 @@
 
 import asyncio
 import secrets
-import time
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
@@ -11,9 +10,11 @@ from msgspec.json import encode
 from radiofix.config import Config
 from radiofix.site.coverage import coverage
 from radiofix.site.fit import Calibration
+from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.tracker import Tracker
 from radiofix.web import scenery
 from radiofix.web.pacing import Shared, Turns, timed
+from radiofix.web.questions import QuestionError
 from radiofix.web.sensors import Rates, sensor_reports, unknown_sensor, untracked_id
 from radiofix.web.source import Source
 
@@ -28,13 +29,19 @@ class Answers:
     def __init__(self, source: Source) -> None:
         self._source, self._rates, self._turns = source, Rates(), Turns()
         self._targets, self._sensors = Shared(self._make_targets), Shared(self._make_sensors)
-        self._frame = Shared(self._make_frame)
+        self._frame, self._away = Shared(self._make_frame), Shared(self._make_away)
+        self._all_targets = Shared(self._make_all_targets)
         self._config: Config | None = None
         self._revision = ""
         self._kept: dict[Hashable, tuple[object, asyncio.Future[Any]]] = {}
 
-    async def targets(self) -> bytes:
-        return await self._targets.get()
+    async def targets(self, away: str) -> bytes:
+        if away not in ("true", "1", "false", "0"):
+            raise QuestionError("away must be true or false")
+        return await (self._all_targets if away in ("true", "1") else self._targets).get()
+
+    async def away(self) -> bytes:
+        return await self._away.get()
 
     async def frame(self) -> bytes:
         return await self._frame.get()
@@ -88,16 +95,26 @@ class Answers:
         made: T = await asyncio.shield(self._kept[key][1])
         return made
 
-    def _present(self) -> dict[str, object]:
-        return {"time": time.time(), "targets": list(self._source.latest.values())}
+    def _present(self, *others: Estimate) -> dict[str, object]:
+        return {"time": self._source.now(), "targets": [*self._source.latest.values(), *others]}
 
     async def _make_targets(self) -> tuple[bytes, float]:
         return timed(lambda: encode(self._present()))
+
+    async def _make_all_targets(self) -> tuple[bytes, float]:
+        return timed(lambda: encode(self._present(*self._source.away.entries())))
+
+    async def _make_away(self) -> tuple[bytes, float]:
+        away = self._source.away
+        return timed(lambda: encode({"revision": away.revision, "targets": away.entries()}))
 
     async def _make_frame(self) -> tuple[bytes, float]:
         source = self._source
         extras = {
             "revision": self._current()[1],
+            "away_revision": source.away.revision,
+            "history": source.history and {"first": source.history.first},
+            "playback": source.playback(),
             "truth": [point._asdict() for point in source.truth],
             "problems": source.problems(),
             "drops": source.drops(),
@@ -108,8 +125,9 @@ class Answers:
         doubts = self._source.warnings()
 
         def report(tracker: Tracker) -> tuple[bytes, Calibration, set[str]]:
-            now, statuses = time.time(), tracker.sensor_status()
-            rates = self._rates.update(time.monotonic(), {each.sensor: each.readings for each in statuses})
+            now, statuses = self._source.now(), tracker.sensor_status()
+            counts = {each.sensor: each.readings for each in statuses}
+            rates = self._rates.update(self._source.running_time(), counts)
             sensors = sensor_reports(tracker.layout, statuses, rates, doubts, now)
             body = {
                 "time": now,

@@ -8,7 +8,9 @@ from aiohttp.typedefs import Handler
 
 from radiofix.config import ConfigError
 from radiofix.web.answers import Answers
-from radiofix.web.source import Source
+from radiofix.web.past import NoHistoryError, Past
+from radiofix.web.questions import QuestionError
+from radiofix.web.source import HistoryError, Source
 
 _STATIC = Path(__file__).with_name("static")
 # Named here, since a system's own table may not know that .js is a script.
@@ -34,7 +36,7 @@ _PICTURE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:;
 
 
 def add_routes(app: web.Application, source: Source) -> None:
-    answers = Answers(source)
+    answers, past = Answers(source), Past(source)
 
     async def picture(request: web.Request) -> web.Response:
         try:
@@ -48,9 +50,13 @@ def add_routes(app: web.Application, source: Source) -> None:
 
     routes = {
         "/": _file(_STATIC / "index.html"),
-        "/api/targets": _json(lambda _: answers.targets()),
+        "/api/targets": _json(lambda request: answers.targets(request.query.get("away", "false"))),
+        "/api/history": _json(lambda request: past.track(request.query)),
         "/api/sensors": _json(lambda _: answers.sensors()),
         "/map/frame": _json(lambda _: answers.frame()),
+        "/map/away": _json(lambda _: answers.away()),
+        "/map/places": _json(lambda request: past.places(request.query)),
+        "/map/visits": _json(lambda request: past.visits(request.query)),
         "/map/site": _json(lambda _: answers.site()),
         "/map/coverage": _json(lambda _: answers.coverage()),
         "/map/detail": _json(lambda request: answers.detail(request.query.get("target", ""))),
@@ -74,9 +80,12 @@ def _json(answer: Callable[[web.Request], Awaitable[bytes]]) -> Handler:
     async def handle(request: web.Request) -> web.Response:
         try:
             return web.Response(body=await answer(request), content_type="application/json", headers=_HEADERS)
+        except (QuestionError, NoHistoryError) as error:
+            status = 400 if isinstance(error, QuestionError) else 404
+            return web.json_response({"error": str(error)}, status=status, headers=_HEADERS)
         except TimeoutError:
             problem = "the tracker is starting or busy"
-        except ConfigError as error:  # a picture has changed since the configuration was loaded
+        except (ConfigError, HistoryError) as error:  # the former if a picture has changed meanwhile
             problem = str(error)
         return web.json_response({"error": problem}, status=503, headers=_HEADERS | {"Retry-After": "2"})
 

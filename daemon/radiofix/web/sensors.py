@@ -1,6 +1,5 @@
 """How each sensor is doing, and what is heard that the configuration does not know."""
 
-import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -43,11 +42,13 @@ class Rates:
     """Readings per second, from the counts that earlier requests saw: nothing runs between requests."""
 
     def __init__(self) -> None:
-        self._counts: deque[tuple[float, dict[str, int]]] = deque([(time.monotonic(), {})])
+        self._counts: deque[tuple[float, dict[str, int]]] = deque([(0.0, {})])
 
     def update(self, now: float, counts: dict[str, int]) -> dict[str, float]:
-        """`now` is monotonic."""
+        """`now` is the time since the counts were 0."""
         past = self._counts
+        if now < past[-1][0]:  # a replay has gone back
+            past = self._counts = deque([(0.0, {})])
         while len(past) > 1 and now - past[0][0] > _RATE_WINDOW and now - past[1][0] >= _SHORTEST_WINDOW:
             past.popleft()
         then, before = past[0]

@@ -1,7 +1,9 @@
-"""What the map needs from the daemon."""
+"""What the map needs from the daemon, or from a replay."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol, TypeVar
+
+import msgspec
 
 from radiofix.config import Config
 from radiofix.tracking.estimate import Estimate
@@ -9,6 +11,44 @@ from radiofix.tracking.tracker import Tracker
 from radiofix_drivers.transports.files import TruthPoint
 
 T = TypeVar("T")
+
+
+class Away(Protocol):
+    @property
+    def revision(self) -> int:
+        """Changes whenever the entries do."""
+
+    def entries(self) -> Sequence[Estimate]:
+        """The last estimate of each target that has gone."""
+
+
+class HistoryError(Exception):
+    """The history cannot be read now. The message says why."""
+
+
+class History(Protocol):
+    """Its answers are JSON, and it may raise `HistoryError`."""
+
+    @property
+    def first(self) -> float | None:
+        """The time of its oldest point."""
+
+    async def track(self, target: str, start: float, end: float) -> bytes: ...
+    async def visits(self, target: str, end: float) -> bytes: ...
+    async def places(self, moment: float) -> bytes: ...
+
+
+class Playback(msgspec.Struct, frozen=True):
+    """How a recording is being played."""
+
+    start: float
+    end: float
+    position: float
+    """Where the user wants it. It is ahead of `now` while the tracker catches up."""
+    playing: bool
+    speed: float
+    jumps: int
+    """Counts the moves of the slider, which break the trails."""
 
 
 class Source(Protocol):
@@ -23,8 +63,22 @@ class Source(Protocol):
         """The last estimate of each target that is not away, by id."""
 
     @property
+    def away(self) -> Away: ...
+
+    @property
+    def history(self) -> History | None: ...
+
+    @property
     def truth(self) -> Sequence[TruthPoint]:
         """Where simulated targets really are."""
+
+    def now(self) -> float:
+        """The time of `latest`, on the clock of its estimates."""
+
+    def running_time(self) -> float:
+        """Seconds over which the tracker has counted readings. Setting the clock does not change it."""
+
+    def playback(self) -> Playback | None: ...
 
     def warnings(self) -> Mapping[str, Sequence[str]]:
         """Calibration's doubts, by sensor."""

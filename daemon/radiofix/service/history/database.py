@@ -1,0 +1,94 @@
+"""The history's SQLite file: its format, and how it is opened.
+
+Points are ordered by minute, and within that by target. A batch then rewrites only the last few pages,
+however many targets there are, and one target's day is 1,440 look-ups. No other index is needed.
+"""
+
+import sqlite3
+from pathlib import Path
+from typing import Literal
+
+_APPLICATION = int.from_bytes(b"rfxh")
+_VERSION = 1
+MINUTE = 60_000
+
+# Times are Unix milliseconds and lengths are millimetres, since SQLite keeps small integers in few bytes.
+_SCHEMA = f"""
+PRAGMA auto_vacuum = INCREMENTAL;
+BEGIN IMMEDIATE;
+CREATE TABLE targets (id INTEGER PRIMARY KEY AUTOINCREMENT, target TEXT NOT NULL UNIQUE, name TEXT);
+CREATE TABLE points (
+    minute INTEGER, id INTEGER, time INTEGER, x INTEGER, y INTEGER, radius_95 INTEGER,
+    zone TEXT, floor TEXT, latitude REAL, longitude REAL,
+    PRIMARY KEY (minute, id, time)
+) WITHOUT ROWID;
+CREATE TABLE visits (id INTEGER, began INTEGER, ended INTEGER, zone TEXT, floor TEXT, UNIQUE (id, began));
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {_VERSION};
+COMMIT;
+"""
+_SETTINGS = """
+PRAGMA journal_mode = WAL;  -- readers and the writer do not wait for each other
+PRAGMA synchronous = NORMAL;  -- a power cut may cost the last batches, but never the file
+PRAGMA journal_size_limit = 4194304;
+PRAGMA secure_delete = ON;
+"""
+
+
+class UnusableError(sqlite3.DatabaseError):
+    """The file is no history that this release can read."""
+
+    def __init__(self, why: Literal["damaged", "newer"]) -> None:
+        super().__init__("it is from a newer release" if why == "newer" else "it is not a history file")
+        self.why = why
+
+
+def history_file(state_file: Path) -> Path:
+    return state_file.with_suffix(".history")
+
+
+def milliseconds(time: float) -> int:
+    return round(time * 1000)
+
+
+def minutes(first: str, last: str, *, backwards: bool = False) -> str:
+    """SQL for the table `minutes`: those that have points, between two times. It skips the empty ones."""
+    low, high = f"{first} / {MINUTE}", f"{last} / {MINUTE}"
+    nearest, onward = (
+        ("max", f"{low} AND minutes.minute - 1") if backwards else ("min", f"minutes.minute + 1 AND {high}")
+    )
+    return f"""WITH RECURSIVE minutes(minute) AS (
+        SELECT {nearest}(minute) FROM points WHERE minute BETWEEN {low} AND {high}
+        UNION ALL
+        SELECT (SELECT {nearest}(minute) FROM points WHERE minute BETWEEN {onward})
+        FROM minutes WHERE minute IS NOT NULL
+    )"""
+
+
+def connect(path: Path | None) -> sqlite3.Connection:
+    """Opens the file, or begins it. Without a path, the history is in memory."""
+    if path is not None and not path.exists():
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.touch(0o600)
+    database = sqlite3.connect(path or ":memory:", timeout=5.0)
+    try:
+        application, version, tables = database.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if not (application or tables):
+            database.executescript(_SCHEMA)
+        elif application != _APPLICATION or version > _VERSION:
+            raise UnusableError("newer" if application == _APPLICATION else "damaged")
+        database.executescript(_SETTINGS)
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
+
+
+def beyond_repair(error: sqlite3.Error) -> str | None:
+    """`damaged` or `newer`, or None for trouble that may pass, such as a full disk."""
+    if isinstance(error, UnusableError):
+        return error.why
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return "damaged" if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) else None

@@ -1,0 +1,148 @@
+"""What can be asked of the history. Times are Unix seconds."""
+
+from sqlite3 import Connection
+from typing import NamedTuple
+
+import msgspec
+
+from radiofix.service.history.database import MINUTE, milliseconds, minutes
+
+PAGE = 50_000  # points in one answer: more than a day of a target that never rests
+_RECENT_VISITS = 500
+_TARGETS_AT_ONCE = 1000
+_STILL_THERE = 10.0  # seconds after a visit's last estimate, which may be the newest that there is
+_STRANGERS_SHOWN = 3600.0  # seconds after one without a name has gone
+_TRAIL = 60.0  # seconds
+
+_VISIT = "json_object('zone', zone, 'floor', floor, 'from', began / 1000.0, 'to', ended / 1000.0)"
+
+
+class Track(msgspec.Struct):
+    """The answer of /api/history. SQLite writes the lists as JSON, so no Python runs for each point."""
+
+    target: str
+    name: str | None
+    start: float = msgspec.field(name="from")
+    end: float = msgspec.field(name="to")
+    next: float | None
+    """Where to ask from for the points that did not fit."""
+    points: msgspec.Raw
+    visits: msgspec.Raw
+
+
+class Place(msgspec.Struct):
+    """A target at a past moment."""
+
+    target: str
+    name: str | None
+    state: str
+    time: float
+    x: float
+    y: float
+    radius_95: float
+    zone: str | None
+    floor: str | None
+    trail: msgspec.Raw
+    """The [x, y] of its points on that floor in the minute before."""
+
+
+class Summary(NamedTuple):
+    target: str
+    name: str | None
+    first: float
+    last: float
+    visits: int
+
+
+def track(database: Connection, target: str, start: float, end: float) -> Track:
+    """The visits are those that overlap the span, at their full length."""
+    known = database.execute("SELECT id, name FROM targets WHERE target = ?", (target,)).fetchone()
+    number, name = known or (None, None)
+    span = {"id": number, "first": milliseconds(start), "last": milliseconds(end)}
+    points, count, reached = database.execute(
+        f"""{minutes(":first", ":last")}
+        SELECT json_group_array(json_object(
+            'time', time / 1000.0, 'x', x / 1000.0, 'y', y / 1000.0, 'radius_95', radius_95 / 1000.0,
+            'zone', zone, 'floor', floor, 'latitude', latitude, 'longitude', longitude
+        )), count(*), max(time) FROM (
+            SELECT * FROM points WHERE minute IN minutes AND id = :id AND time BETWEEN :first AND :last
+            ORDER BY minute, time LIMIT {PAGE}
+        )""",
+        span,
+    ).fetchone()
+    cut = count == PAGE and reached < span["last"]
+    (visits,) = database.execute(
+        f"""SELECT json_group_array({_VISIT}) FROM (
+            SELECT * FROM visits WHERE id = :id AND ended >= :first AND began <= :last AND :first <= :last
+            AND began >= (SELECT coalesce(max(began), 0) FROM visits WHERE id = :id AND began <= :first)
+            ORDER BY began
+        )""",
+        span | {"last": reached} if cut else span,
+    ).fetchone()
+    onward = (reached + 1) / 1000 if cut else None
+    return Track(target, name, start, end, onward, msgspec.Raw(points), msgspec.Raw(visits))
+
+
+def recent_visits(database: Connection, target: str, start: float, end: float) -> msgspec.Raw:
+    """The last ones of the span, newest first."""
+    (visits,) = database.execute(
+        f"""SELECT json_group_array({_VISIT}) FROM (
+            SELECT * FROM visits WHERE id = (SELECT id FROM targets WHERE target = ?) AND began <= ?
+            ORDER BY began DESC LIMIT {_RECENT_VISITS}
+        ) WHERE ended >= ?""",
+        (target, milliseconds(end), milliseconds(start)),
+    ).fetchone()
+    return msgspec.Raw(visits)
+
+
+def places(database: Connection, oldest: float, time: float) -> list[Place]:
+    """Where each target was at that time, or had last been seen."""
+    stays = database.execute(
+        f"""SELECT targets.id, target, name, began, min(ended, :time) AS heard FROM targets CROSS JOIN visits
+        ON visits.rowid = (
+            SELECT rowid FROM visits WHERE id = targets.id AND began <= :time ORDER BY began DESC LIMIT 1
+        )
+        WHERE ended >= iif(name IS NULL, max(:lately, :oldest), :oldest)
+        ORDER BY name IS NULL, heard DESC LIMIT {_TARGETS_AT_ONCE}""",
+        {
+            "time": milliseconds(time),
+            "oldest": milliseconds(oldest),
+            "lately": milliseconds(time - _STRANGERS_SHOWN),
+        },
+    ).fetchall()
+    found = []
+    for number, target, name, began, heard in stays:
+        span = {"id": number, "first": began, "last": heard, "trail": heard - milliseconds(_TRAIL)}
+        if point := database.execute(_LAST_POINT, span).fetchone():
+            x, y, radius, zone, floor, trail = point
+            state = "tracking" if time - heard / 1000 <= _STILL_THERE else "away"
+            found.append(
+                Place(target, name, state, heard / 1000, x, y, radius, zone, floor, msgspec.Raw(trail))
+            )
+    return found
+
+
+# The minutes are made one by one, so the search ends at the first that has a point of the target.
+_LAST_POINT = f"""{minutes(":first", ":last", backwards=True)}
+SELECT x / 1000.0, y / 1000.0, radius_95 / 1000.0, zone, floor, (
+    SELECT json_group_array(json_array(x / 1000.0, y / 1000.0)) FROM (
+        SELECT x, y FROM points WHERE minute IN (:trail / {MINUTE}, :last / {MINUTE}) AND id = :id
+        AND time >= :trail AND time < last.time AND floor IS last.floor ORDER BY minute, time
+    )
+)
+FROM minutes CROSS JOIN points AS last ON last.minute = minutes.minute AND last.id = :id AND last.time = (
+    SELECT max(time) FROM points WHERE minute = minutes.minute AND id = :id AND time <= :last
+)
+LIMIT 1"""
+
+
+def summaries(database: Connection) -> list[Summary]:
+    rows = database.execute(
+        """SELECT target, name, min(began) / 1000.0, max(ended) / 1000.0, count(*)
+        FROM targets JOIN visits USING (id) GROUP BY id ORDER BY name IS NULL, target"""
+    )
+    return [Summary._make(row) for row in rows]
+
+
+def is_known(database: Connection, target: str) -> bool:
+    return database.execute("SELECT 1 FROM targets WHERE target = ?", (target,)).fetchone() is not None

@@ -1,0 +1,61 @@
+"""The answers that come from the history."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Mapping
+
+from radiofix.web.pacing import Turns
+from radiofix.web.questions import QuestionError, read_target, read_time
+from radiofix.web.source import History, Source
+
+_DAY = 86400.0
+_PATIENCE = 10.0  # seconds, which also limits how many requests can wait
+_LONGEST_REST = 1.0
+
+Query = Mapping[str, str]
+
+
+class NoHistoryError(Exception):
+    """None is kept."""
+
+
+class Past:
+    """Each raises `QuestionError`, `NoHistoryError`, `HistoryError` or `TimeoutError`."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._turns = source, Turns()
+
+    async def track(self, query: Query) -> bytes:
+        history = self._history()
+        if not query.get("target"):
+            raise QuestionError("target is missing: ask for /api/history?target=ID")
+        end = read_time("to", query["to"]) if query.get("to") else self._source.now()
+        start = read_time("from", query["from"]) if query.get("from") else end - _DAY
+        if start > end:
+            raise QuestionError("from is later than to, which is now unless it is given")
+        return await self._in_turn(
+            lambda: history.track(read_target(self._source.config, query["target"]), start, end)
+        )
+
+    async def visits(self, query: Query) -> bytes:
+        history, end = self._history(), read_time("to", query.get("to", ""))
+        return await self._in_turn(lambda: history.visits(query.get("target", ""), end))
+
+    async def places(self, query: Query) -> bytes:
+        history, moment = self._history(), read_time("time", query.get("time", ""))
+        return await self._in_turn(lambda: history.places(moment))
+
+    def _history(self) -> History:
+        if (history := self._source.history) is None:
+            raise NoHistoryError("no history is kept: add [history] to the daemon's configuration")
+        return history
+
+    async def _in_turn(self, ask: Callable[[], Awaitable[bytes]]) -> bytes:
+        """Each is followed by a rest as long as it took, so that all viewers get at most half a core."""
+
+        async def measured() -> tuple[bytes, float]:
+            began = time.monotonic()
+            return await ask(), min(time.monotonic() - began, _LONGEST_REST)
+
+        async with asyncio.timeout(_PATIENCE):
+            return await self._turns.take(measured)
