@@ -13,6 +13,7 @@ from radiofix.cli.check import check
 from radiofix.cli.decode import decode
 from radiofix.cli.demo import demo
 from radiofix.cli.forward import forward
+from radiofix.cli.history import history
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
 from radiofix.cli.record import record
@@ -36,6 +37,7 @@ app.command()(run)
 app.command()(check)
 app.command()(record)
 app.command()(replay)
+app.command()(history)
 app.command()(calibrate)
 app.command()(tune)
 app.command()(import_espresense)
