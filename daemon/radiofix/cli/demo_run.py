@@ -4,7 +4,6 @@ import asyncio
 import logging
 import os
 import signal
-import socket
 import time
 from collections import defaultdict
 from contextlib import suppress
@@ -14,9 +13,10 @@ import msgspec
 from radiofix.cli.demo_view import Scoreboard, showing
 from radiofix.cli.options import write_output
 from radiofix.config import load_config
-from radiofix.config.service import Http, Mqtt, split_address
+from radiofix.config.service import Http, Mqtt
 from radiofix.service.daemon import Daemon
 from radiofix.service.embedded import supervisor
+from radiofix.service.listeners import or_free_port
 from radiofix.simulation import Simulation
 from radiofix.simulation.scenarios import Scenario
 from radiofix_drivers import Reading
@@ -26,7 +26,10 @@ _TICK = 0.1  # seconds between the sensors' messages
 
 
 async def run_demo(scenario: Scenario, overrides: list[str], duration: float) -> None:
-    listeners = {"mqtt": {"listen": _free(Mqtt().listen)}, "http": {"listen": _free(Http().listen)}}
+    listeners = {
+        "mqtt": {"listen": or_free_port(Mqtt().listen)},
+        "http": {"listen": or_free_port(Http().listen)},
+    }
     config = load_config(scenario.tables | listeners, overrides)
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
     logging.getLogger(supervisor.__name__).setLevel(logging.ERROR)  # the fallback broker is fine for a demo
@@ -51,16 +54,6 @@ async def run_demo(scenario: Scenario, overrides: list[str], duration: float) ->
     if not daemon.ready.is_set():
         os._exit(0)  # an ordinary exit would wait for the thread that is still compiling
     _say("", board.summary())
-
-
-def _free(listen: str) -> str:
-    """The usual address, or port 0 if another program has it."""
-    host, port = split_address(listen)
-    try:
-        socket.create_server((host, port)).close()
-    except OSError:
-        return f"{host}:0"
-    return listen
 
 
 def _say(*lines: str) -> None:

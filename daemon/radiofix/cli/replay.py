@@ -14,6 +14,7 @@ from radiofix.cli.overview import Overview
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.cli.progress import progress_bar
+from radiofix.cli.replay_map import replay_on_map
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import load_config
 from radiofix.evaluation.scoring import Match, match, summarise
@@ -33,6 +34,9 @@ def replay(
         typer.Option(metavar="FILE", help="Report the error against rows of time, target, x and y."),
     ] = None,
     plot: PlotOption = None,
+    on_map: Annotated[
+        bool, typer.Option("--map", help="Play it on the map instead, with pause, speed and the truth.")
+    ] = False,
     overrides: SetOption = None,
 ) -> None:
     """Track a recording at full speed.
@@ -40,6 +44,11 @@ def replay(
     Estimates go to stdout as JSON Lines, and everything else to stderr.
     """
     site = load_config(config, overrides or ())
+    if on_map:
+        if plot:
+            fail("use either --map or --plot")
+        replay_on_map(site, readings, truth, seed)
+        return
     if plot:
         refuse_overwriting("--plot", plot, config, site, readings, truth)
         require_plotting(plot)

@@ -26,3 +26,12 @@ def listen(address: str, key: str, hint: str = "") -> socket.socket:
         raise ConfigError(
             f"{key}: cannot listen on {address}: {cause}. Use this machine's address and a port above 1023"
         ) from None
+
+
+def or_free_port(address: str) -> str:
+    """The address, or its port 0 if another program has it."""
+    try:
+        listen(address, "listen").close()
+    except ConfigError:
+        return f"{address.rpartition(':')[0]}:0"
+    return address
