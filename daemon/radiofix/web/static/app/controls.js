@@ -47,7 +47,7 @@ function showHint() {
   }
   if (inView > CROWD) setText($("#hint"), "Zoom in for names and trails");
   else if (inView > FEW && !state.selection) setText($("#hint"), "Select a target for its full trail and ellipse");
-  else setText($("#hint"), state.frame?.truth.length ? "× true position" : "");
+  else setText($("#hint"), state.frame?.truth.length && !state.past ? "× true position" : "");
 }
 
 export function startControls() {

@@ -3,10 +3,15 @@
 
 import { absorb } from "./tracks.js";
 import { state, subscribe, update } from "./state.js";
+import { goLive } from "./time.js";
 
 const PATIENCE = 8000; // milliseconds for one request
 const RETRY = 1000;
 const HISTORY = 120; // steps of the selected target
+
+let gone = null; // the newest answer of map/away
+let stretchOnShow = null;
+let pastOnShow = null;
 
 async function get(path) {
   const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE) });
@@ -42,37 +47,66 @@ function repeat(task, pause, onFailure) {
 /** Half a millisecond for each target, so that a crowd costs the daemon no more than a few do. */
 export const framePause = () => Math.min(Math.max(state.tracks.size / 2, 250), 2000);
 
+/** Show the targets of one moment. Trails break where the `stretch` of time is another than before. */
+function showTargets(estimates, time, stretch, changes) {
+  const { tracks, away } = absorb(estimates, performance.now(), framePause(), stretch !== stretchOnShow);
+  stretchOnShow = stretch;
+  Object.assign(changes, { tracks, away, tracksTime: time });
+  const { selection } = state;
+  if (selection) {
+    const current = tracks.get(selection.track.id) ?? away.get(selection.track.id);
+    // Follow it upstairs, but let the user look at another floor meanwhile.
+    if (current && selection.level !== current.level) changes.level = selection.level = current.level;
+    if (state.past || !tracks.has(selection.track.id)) selection.detail = null;
+  }
+  update(changes);
+}
+
 async function fetchFrame() {
   const frame = await get("map/frame");
   if (frame.revision !== state.site?.revision) await fetchSite();
-  const frameAt = performance.now();
-  const tracks = absorb(frame.targets, frameAt, framePause());
-  const changes = { frame, frameAt, tracks, failure: null };
-  if (state.selection) {
-    const { track } = state.selection;
-    const current = tracks.get(track.id);
-    // Follow it upstairs, but let the user look at another floor meanwhile.
-    if (current && state.selection.level !== current.level) changes.level = current.level;
-    Object.assign(state.selection, current ? { track: current, level: current.level } : { detail: null });
-  }
-  update(changes);
+  if (frame.away_revision !== gone?.revision) gone = await get("map/away");
+  const changes = { frame, frameAt: performance.now(), failure: null };
+  if (state.past && !frame.history) goLive();
+  if (state.past) update(changes);
+  else showTargets([...frame.targets, ...gone.targets], frame.time, frame.playback?.jumps ?? "live", changes);
+}
+
+async function fetchPlaces() {
+  const { past } = state;
+  if (!past || past === pastOnShow) return;
+  const places = await get(`map/places?time=${past.position}`);
+  if (!state.past) return;
+  pastOnShow = past;
+  showTargets(places, past.position, past.playing ? "playing" : past, { pastFailure: null });
+}
+
+async function fetchVisits() {
+  const { selection, frame, spanEnd } = state;
+  if (!selection || !frame.history) return;
+  const target = encodeURIComponent(selection.track.id);
+  selection.visits = await get(`map/visits?target=${target}&to=${spanEnd ?? frame.time}`);
+  update();
 }
 
 async function fetchSite() {
   const site = await get("map/site");
   if (state.site && site.release !== state.site.release) location.reload();
+  gone = null;
   const level = Math.min(state.level, site.floors.length - 1);
   update({ site, level, coverage: null, pictures: site.floors.map(() => null) });
 }
 
 async function fetchDetail() {
   const { selection } = state;
-  if (!selection || !state.tracks.has(selection.track.id)) return;
+  if (!selection || state.past || !state.tracks.has(selection.track.id)) return;
   const { time } = selection.track.estimate;
   if (selection.detail && selection.history.at(-1)?.time === time) return;
   const detail = await get(`map/detail?target=${encodeURIComponent(selection.track.id)}`);
+  if (state.past) return;
   selection.detail = detail;
   if (detail) {
+    if (time < selection.history.at(-1)?.time) selection.history = []; // a recording has gone back
     const { particles, effective_share: share, resamplings } = detail;
     selection.history = [...selection.history.slice(1 - HISTORY), { time, particles, share, resamplings }];
   }
@@ -87,13 +121,19 @@ async function fetchCoverage() {
 }
 
 export function startFeed() {
-  repeat(fetchFrame, framePause, (failure) => update({ failure }));
+  const frame = repeat(fetchFrame, framePause, (failure) => update({ failure }));
+  const places = repeat(fetchPlaces, () => 1000, (pastFailure) => update({ pastFailure }));
+  const visits = repeat(fetchVisits, () => 3000);
+  let spanEnd = null;
   const sensors = repeat(async () => update({ report: await get("api/sensors") }), () => 1500);
   const detail = repeat(fetchDetail, () => 250);
   const coverage = repeat(fetchCoverage, () => 30000);
   subscribe((changes) => {
     if (changes.site) sensors();
     if (changes.selection) detail();
+    if (changes.selection || spanEnd !== state.spanEnd) visits();
+    if ("past" in changes) (changes.past ? places : frame)();
+    spanEnd = state.spanEnd;
     if (changes.site || changes.showCoverage) coverage();
   });
 }

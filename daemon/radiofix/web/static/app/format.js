@@ -25,12 +25,30 @@ export function length(metres) {
 }
 
 export function duration(seconds) {
-  if (seconds < 100) return `${Math.floor(seconds)} s`;
+  if (seconds < 100) return `${Math.max(Math.floor(seconds), 0)} s`;
   if (seconds < 6000) return `${Math.round(seconds / 60)} min`;
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
 }
 
 export const ago = (seconds) => (seconds < 3 ? "now" : `${duration(seconds)} ago`);
+
+const HOUR = { hour: "numeric", minute: "2-digit" };
+const [TODAY, THIS_WEEK, EARLIER] = [HOUR, { weekday: "short", ...HOUR }, { day: "numeric", month: "short", ...HOUR }].map(
+  (parts) => new Intl.DateTimeFormat(undefined, parts),
+);
+
+/** On the browser's clock, with as much of the date as it takes to tell it from `now`. */
+export function moment(time, now) {
+  const [date, today] = [time, now].map((seconds) => new Date(1000 * seconds));
+  if (date.toDateString() === today.toDateString()) return TODAY.format(date);
+  return (now - time < 6 * 86400 ? THIS_WEEK : EARLIER).format(date);
+}
+
+export function stopwatch(seconds) {
+  const [hours, ...rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  const [minutes, last] = rest.map((part) => String(part).padStart(2, "0"));
+  return hours ? `${hours}:${minutes}:${last}` : `${rest[0]}:${last}`;
+}
 
 export function rate(perSecond) {
   if (perSecond >= 1) return `${perSecond.toFixed(perSecond < 9.95 ? 1 : 0)}/s`;

@@ -1,5 +1,6 @@
 // Mouse, fingers and keys on the map.
 
+import { awayOnShow } from "../canvas/away.js";
 import { camera, fit, pan, zoom } from "../canvas/camera.js";
 import { errorAt } from "../canvas/coverage.js";
 import { $, setText } from "./dom.js";
@@ -30,7 +31,7 @@ function spotOf(event) {
 function trackAt([x, y], event) {
   let reach = event.pointerType === "touch" ? 26 : 14;
   let nearest = null;
-  for (const track of state.tracks.values()) {
+  for (const track of [...state.tracks.values(), ...awayOnShow()]) {
     const [px, py] = camera.toScreen(track.estimate.x, track.estimate.y);
     const distance = Math.hypot(px - x, py - y);
     if (track.level === state.level && distance < reach) [nearest, reach] = [track, distance];

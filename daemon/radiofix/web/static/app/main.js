@@ -5,11 +5,15 @@ import { startControls } from "./controls.js";
 import { startFeed } from "./feed.js";
 import { startGestures } from "./gestures.js";
 import { startStatus } from "./status.js";
+import { startTime } from "./time.js";
+import { startTimebar } from "./timebar.js";
 
 startCanvases();
 startPictures();
 startGestures();
 startControls();
 startStatus();
+startTime();
+startTimebar();
 startPanel();
 startFeed();

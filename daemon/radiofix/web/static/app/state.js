@@ -13,10 +13,20 @@ export const state = {
   failure: null,
   /** The newest answer of api/sensors. */
   report: null,
-  /** By id. */
+  /** By id: the targets that are present at `tracksTime`, and those that have gone by then. */
   tracks: new Map(),
-  /** The target being explained: its track, its newest detail, and a history of its filter. */
+  away: new Map(),
+  tracksTime: 0,
+  /** While the history is on show: its `position`, its `speed` and whether it is `playing`. */
+  past: null,
+  pastFailure: null,
+  /** Seconds of history that the slider spans, and where they end unless that is now. */
+  span: 86400,
+  spanEnd: null,
+  /** The target being explained: its track, its newest detail, a history of its filter, and its visits. */
   selection: null,
+  /** Whether the fold with the filter's internals is open. */
+  internals: false,
   /** The name of the sensor that the user is pointing at in a table. */
   focus: null,
   /** A spot that the user has clicked. */
@@ -43,11 +53,15 @@ export function select(track) {
   else if (track === state.selection?.track) update({ tab: "targets" });
   else {
     const { level } = track;
-    update({ selection: { track, level, detail: null, history: [] }, level, tab: "targets", pin: null });
+    const selection = { track, level, detail: null, history: [], visits: null, moreVisits: 0 };
+    update({ selection, level, tab: "targets", pin: null });
   }
 }
 
 /** Seconds since a time on the daemon's clock, which need not agree with the browser's. */
-export const age = (time) => state.frame.time - time + (performance.now() - state.frameAt) / 1000;
+export function age(time) {
+  const live = !state.past && !state.frame.playback;
+  return state.tracksTime - time + (live ? (performance.now() - state.frameAt) / 1000 : 0);
+}
 
 export const levelOf = (floor) => Math.max(state.site.floors.findIndex(({ name }) => name === floor), 0);

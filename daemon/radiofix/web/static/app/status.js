@@ -6,14 +6,18 @@ import { duration, visible } from "./format.js";
 import { state, subscribe } from "./state.js";
 
 const GRACE = 2500; // milliseconds beyond the usual pause
+const BEHIND = 1; // seconds of playing
 
 function link() {
-  const { frame, frameAt, failure } = state;
+  const { frame, frameAt, failure, past, pastFailure } = state;
   const silence = performance.now() - frameAt;
   if ([401, 403].includes(failure?.status)) return ["stale", "Not allowed: open /?token=… again"];
   if (!frame) return ["connecting", "Connecting"];
-  if (silence < framePause() + GRACE) return ["live", frame.truth.length ? "Live simulation" : "Live"];
-  return ["stale", `Stale for ${duration(silence / 1000)}, reconnecting`];
+  if (silence >= framePause() + GRACE) return ["stale", `Stale for ${duration(silence / 1000)}, reconnecting`];
+  if (past && pastFailure) return ["stale", "The history cannot be read"];
+  if (past) return ["past", `${duration(frame.time - past.position)} ago`];
+  if (frame.playback) return ["past", frame.playback.position - frame.time > BEHIND * frame.playback.speed ? "Replay, catching up" : "Replay"];
+  return ["live", frame.truth.length ? "Live simulation" : "Live"];
 }
 
 function show() {
@@ -21,7 +25,7 @@ function show() {
   document.body.dataset.link = kind;
   setText($("#status"), text);
   const problems = [...(state.frame?.problems ?? []), state.pictures[state.level]?.problem];
-  setLines($("#problems"), kind === "live" ? problems.filter(Boolean).map(visible) : []);
+  setLines($("#problems"), ["live", "past"].includes(kind) ? problems.filter(Boolean).map(visible) : []);
 }
 
 export function startStatus() {

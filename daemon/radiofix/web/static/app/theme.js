@@ -1,6 +1,6 @@
 // The style sheet's colours, for the canvases.
 
-import { update } from "./state.js";
+import { state, update } from "./state.js";
 
 const COLOURS = ["paper", "outside", "floor", "blocked", "grid", "wall", "zone", "ink", "soft", "sensor", "accent", "warn", "bad"];
 const darkness = matchMedia("(prefers-color-scheme: dark)");
@@ -11,6 +11,7 @@ function read() {
   return {
     ...Object.fromEntries(COLOURS.map((name) => [name, value(name)])),
     targets: value("targets").split(" "),
+    visits: value("visits").split(" "),
     bands: value("bands").split(" "),
     font: style.fontFamily,
     dark: darkness.matches,
@@ -18,6 +19,11 @@ function read() {
 }
 
 export let theme = read();
+
+export function zoneColour(zone) {
+  const index = state.site.zones.findIndex(({ name }) => name === zone);
+  return index < 0 ? theme.wall : theme.visits[index % theme.visits.length];
+}
 
 darkness.addEventListener("change", () => {
   theme = read();

@@ -1,4 +1,5 @@
 // Why the selected target is where it is: its particles, and what each sensor says of it.
+// While the fold with the internals is closed, only a sensor that the user points at has its say.
 
 import { state } from "../app/state.js";
 import { theme } from "../app/theme.js";
@@ -18,7 +19,7 @@ export function drawEvidence(context) {
   context.strokeStyle = colour;
   for (const link of detail.links) {
     const sensor = sensors.get(link.sensor);
-    if (!sensor) continue;
+    if (!sensor || !(state.internals || link.sensor === state.focus)) continue;
     const strength = !focused ? 0.6 : link.sensor === state.focus ? 1 : 0.12;
     const from = camera.toScreen(sensor.x, sensor.y);
     context.setLineDash(sensor.level === state.level ? [] : [2, 5]);
@@ -26,6 +27,7 @@ export function drawEvidence(context) {
     if (link.bearing != null) drawRay(context, from, target, bearingTowards(sensor, link, track.estimate), strength);
   }
   context.setLineDash([]);
+  if (!state.internals) return;
   context.beginPath();
   for (const particle of detail.cloud) {
     const [x, y] = camera.toScreen(...particle);

@@ -11,7 +11,7 @@ const widths = new Map();
 // A label keeps its side for as long as it can, or it would flicker as its mark moves.
 const sides = new WeakMap();
 
-export const RANK = { selected: 0, target: 1, sensor: 2 };
+export const RANK = { selected: 0, target: 1, away: 2, sensor: 3 };
 
 export function shortened(text) {
   const characters = [...text];

@@ -3,6 +3,7 @@
 import { $ } from "../app/dom.js";
 import { state, subscribe } from "../app/state.js";
 import { theme } from "../app/theme.js";
+import { drawAway } from "./away.js";
 import { camera, reframe, siteBox, watchCamera } from "./camera.js";
 import { drawEvidence } from "./evidence.js";
 import { drawGround } from "./ground.js";
@@ -47,7 +48,8 @@ function paint() {
   context.restore();
   drawEvidence(context);
   drawSensors(context, labels);
-  drawTruth(context, shown);
+  drawAway(context, labels);
+  if (!state.past) drawTruth(context, shown);
   drawDots(context, shown, labels);
   drawPin(context, labels);
   labels.draw();

@@ -32,7 +32,7 @@ export function drawSensors(context, labels) {
 
     const link = links.get(sensor.name);
     if (small && !focused && !link && !TROUBLE[health]) continue;
-    const explained = link && (focused || links.size <= camera.width / 60);
+    const explained = link && state.internals && (focused || links.size <= camera.width / 60);
     const residuals = explained ? [signed(link.rssi_residual, 0, " dB"), signed(link.bearing_residual, 0, "°")] : [];
     labels.add(sensor, joined(shortened(visible(sensor.name)), TROUBLE[health], ...residuals), ...spot, {
       rank: focused ? RANK.selected : RANK.sensor,

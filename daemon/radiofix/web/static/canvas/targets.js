@@ -37,7 +37,7 @@ export function drawCrowd(context, crowd) {
 
 /** Others fade beside the selected target, and an anonymous track is as faint as it is doubtful. */
 function strength({ track, selected }) {
-  return (state.selection?.detail && !selected ? 0.4 : 1) * Math.max(track.estimate.existence ?? 1, 0.4);
+  return (state.selection && !selected ? 0.4 : 1) * Math.max(track.estimate.existence ?? 1, 0.4);
 }
 
 export function drawSpreads(context, shown) {

@@ -1,72 +1,68 @@
-// The selected target: its estimate, its filter over time, and what each sensor says.
+// The selected target: first where it is and since when, then who hears it and where it has been.
 
 import { $, element, setRows, setText, setTexts } from "../app/dom.js";
-import { ago, count, fixed, joined, length, percent, signed, visible } from "../app/format.js";
+import { ago, duration, fixed, joined, length, moment, percent, visible } from "../app/format.js";
 import { age, select, state, update } from "../app/state.js";
 import { theme } from "../app/theme.js";
-import { showCharts } from "./charts.js";
+import { showInternals } from "./internals.js";
+import { showLinks } from "./links.js";
 import { coordinates } from "./targets.js";
+import { placeName, showVisits, visitOnShow } from "./visits.js";
 
-const FAR_DECIBELS = 10;
-const FAR_DEGREES = 20;
-
-function facts({ id, estimate }, detail) {
-  const truth = state.frame.truth.find(({ target }) => target === id);
-  const zoned = estimate.zone_probability != null;
+function facts({ id, estimate }, present) {
+  const truth = present && !state.past && state.frame.truth.find(({ target }) => target === id);
   return [
     ["Position", coordinates(estimate)],
     ["95% within", length(estimate.radius_95)],
+    ["Speed", present && estimate.vx != null && `${fixed(Math.hypot(estimate.vx, estimate.vy), 1)} m/s`],
     ["True error", truth && length(Math.hypot(truth.x - estimate.x, truth.y - estimate.y))],
-    [`Zone, ${percent(estimate.zone_probability)} sure`, zoned && visible(estimate.zone ?? "none")],
-    ["Floor", estimate.floor && visible(estimate.floor)],
-    ["Speed", `${fixed(Math.hypot(estimate.vx, estimate.vy), 1)} m/s`],
-    ["Power at 1 m", detail?.power != null && `${fixed(detail.power, 0)} dBm`],
     ["Likely real", estimate.existence != null && percent(estimate.existence)],
-    ["Particles", !detail && count(estimate.particles)],
     ["Latitude", estimate.latitude != null && fixed(estimate.latitude, 6)],
     ["Longitude", estimate.longitude != null && fixed(estimate.longitude, 6)],
   ].filter(([, value]) => value);
 }
 
-function createLink({ sensor }) {
-  const [focus, blur] = [() => update({ focus: sensor }), () => update({ focus: null })];
-  const handlers = { tabIndex: 0, onmouseenter: focus, onfocus: focus, onmouseleave: blur, onblur: blur };
-  return element("tr", handlers, ...Array.from({ length: 5 }, () => element("td")));
+function when({ time }, present) {
+  // The clock of a recording need not be a calendar's.
+  const clock = !state.frame.playback && moment(time, state.frame.time);
+  if (!present) return joined(`Away: last seen ${duration(age(time))} ${state.past ? "earlier" : "ago"}`, clock);
+  const visit = visitOnShow();
+  const since = visit && `here since ${moment(visit.from, state.frame.time)}`;
+  return joined(state.past ? clock : `Heard ${ago(age(time))}`, since);
 }
 
-function fillLink(row, link) {
-  setTexts(row.cells, [
-    visible(link.sensor),
-    link.rssi == null ? "" : `${fixed(link.rssi, 0)} dBm`,
-    link.distance == null ? "" : link.distance < 9.95 ? `${fixed(link.distance, 1)} m` : length(link.distance),
-    signed(link.rssi_residual, 1, " dB"),
-    signed(link.bearing_residual, 0, "°"),
-  ]);
-  row.cells[3].classList.toggle("far", Math.abs(link.rssi_residual) > FAR_DECIBELS);
-  row.cells[4].classList.toggle("far", Math.abs(link.bearing_residual) > FAR_DEGREES);
+function whereabouts({ estimate }, present) {
+  const sure = estimate.zone_probability != null && `${percent(estimate.zone_probability)} sure`;
+  return [placeName(estimate), joined(estimate.zone && estimate.floor && visible(estimate.floor), sure), when(estimate, present)];
 }
 
 export function showDetail() {
   $("#detail").hidden = !state.selection;
   if (!state.selection) return;
-  const { track, detail, history } = state.selection;
-  const heard = `${state.tracks.has(track.id) ? "heard" : "away, last heard"} ${ago(age(track.estimate.time))}`;
+  const { track } = state.selection;
+  const present = state.tracks.has(track.id);
+  // Its last estimate may then be from another time than the one on show.
+  const unseen = !present && !state.away.has(track.id) && (state.past || age(track.estimate.time) < 0);
   $("#detail").style.setProperty("--colour", theme.targets[track.colour]);
+  $("#detail").classList.toggle("away", !present);
   setText($("#detail h2"), track.name);
-  setText($("#detail .heading p"), joined(track.estimate.name && visible(track.id), heard));
-  setRows($("#facts"), facts(track, detail), {
-    key: ([name]) => name.split(",")[0],
+  setText($("#detail .heading p"), track.estimate.name ? visible(track.id) : "");
+  setTexts($("#whereabouts").children, unseen ? ["Not seen", "", "Nothing is known of it at this time"] : whereabouts(track, present));
+  setRows($("#facts"), unseen ? [] : facts(track, present), {
+    key: ([name]) => name,
     create: () => element("div", {}, element("dt"), element("dd", { className: "clip" })),
     update: (fact, texts) => setTexts(fact.children, texts),
   });
-  $("#charts").hidden = !detail;
-  $("#evidence").hidden = !detail?.links.length;
-  $("#dashes").hidden = state.site.floors.length < 2;
-  if (!detail) return;
-  showCharts(history);
-  setRows($("#links"), detail.links, { key: ({ sensor }) => sensor, create: createLink, update: fillLink });
+  showLinks();
+  showVisits();
+  showInternals();
 }
 
 export function startDetail() {
   $("#deselect").onclick = () => select(null);
+  $("#internals").ontoggle = ({ target }) => update({ internals: target.open });
+  $("#more-visits").onclick = () => {
+    state.selection.moreVisits += 1;
+    update();
+  };
 }

@@ -1,7 +1,7 @@
 // The list of targets.
 
 import { $, element, setRows, setTexts } from "../app/dom.js";
-import { ago, byName, fixed, joined, length, percent, visible } from "../app/format.js";
+import { ago, byName, duration, fixed, joined, length, percent, visible } from "../app/format.js";
 import { age, select, state } from "../app/state.js";
 import { theme } from "../app/theme.js";
 import { reveal } from "../canvas/camera.js";
@@ -15,8 +15,9 @@ export function coordinates({ x, y, radius_95: radius }) {
 function create({ id }) {
   const pair = () => element("span", {}, element("b", { className: "clip" }), element("small", { className: "clip" }));
   const onclick = () => {
-    select(state.tracks.get(id));
-    reveal(state.tracks.get(id).estimate);
+    const track = state.tracks.get(id) ?? state.away.get(id);
+    select(track);
+    reveal(track.estimate);
   };
   return element("button", { className: "target", onclick }, element("i", { className: "dot" }), pair(), pair());
 }
@@ -25,17 +26,30 @@ function fill(row, { name, colour, estimate }) {
   const anonymous = estimate.existence != null && `${percent(estimate.existence)} likely real`;
   const place = visible(joined(estimate.zone ?? coordinates(estimate), estimate.floor, anonymous));
   row.style.setProperty("--colour", theme.targets[colour]);
-  setTexts(row.querySelectorAll(".clip"), [name, place, `± ${length(estimate.radius_95)}`, ago(age(estimate.time))]);
+  row.classList.toggle("away", isAway({ estimate }));
+  const seconds = age(estimate.time);
+  const figures = isAway({ estimate })
+    ? ["Away", `${duration(seconds)} ${state.past ? "earlier" : "ago"}`]
+    : [`± ${length(estimate.radius_95)}`, state.past ? "" : ago(seconds)];
+  setTexts(row.querySelectorAll(".clip"), [name, place, ...figures]);
+}
+
+const isAway = ({ estimate }) => estimate.state === "away";
+
+/** Named ones come first, present or not. Of the others that are away, the last to go comes first. */
+function order(a, b) {
+  const byKind = !a.estimate.name - !b.estimate.name || isAway(a) - isAway(b);
+  return byKind || (isAway(a) && !a.estimate.name && b.estimate.time - a.estimate.time) || byName(a.name, b.name);
 }
 
 export function showTargets() {
   $("#overview").hidden = Boolean(state.selection);
   if (state.selection) return;
-  const tracks = filtered([...state.tracks.values()], {
+  const tracks = filtered([...state.tracks.values(), ...state.away.values()], {
     input: $("#target-filter"),
     note: $("#more-targets"),
     words: ({ id, name, estimate }) => [id, name, estimate.zone, estimate.floor],
-    order: (a, b) => !a.estimate.name - !b.estimate.name || byName(a.name, b.name),
+    order,
   });
   setRows($("#target-rows"), tracks, { key: ({ id }) => id, create, update: fill });
 }

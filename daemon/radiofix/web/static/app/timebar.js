@@ -1,0 +1,71 @@
+// The bar below the map: the time slider with the selected target's visits, and the buttons that play it.
+
+import { $, element, setRows, setText } from "./dom.js";
+import { stopwatch } from "./format.js";
+import { state, subscribe } from "./state.js";
+import { zoneColour } from "./theme.js";
+import { goLive, setSpan, steer, timeline } from "./time.js";
+
+const [slider, picker] = [$("#slider"), $("#moment")];
+let dragged = null; // the span as it was when the drag began, since it must not move under the finger
+
+/** As a datetime-local input wants it. */
+function localText(time) {
+  const date = new Date(1000 * time);
+  return new Date(date - 60000 * date.getTimezoneOffset()).toISOString().slice(0, 19);
+}
+
+function showVisits({ start, end }) {
+  const share = (time) => (100 * (Math.min(Math.max(time, start), end) - start)) / (end - start || 1);
+  const visits = (state.selection?.visits ?? []).filter(({ from, to }) => to >= start && from <= end);
+  setRows($("#stays"), visits, {
+    key: ({ from }) => from,
+    create: () => element("i"),
+    update(band, { zone, from, to }) {
+      const [left, width] = [`${share(from)}%`, `${share(to) - share(from)}%`];
+      Object.assign(band.style, { left, width, background: zoneColour(zone) });
+    },
+  });
+}
+
+function show() {
+  const line = timeline();
+  $("#timebar").hidden = !line;
+  if (!line) return;
+  const { start, end, position, playing, speed } = line;
+  const recording = Boolean(state.frame.playback);
+  const live = !recording && !state.past;
+  $("#timebar").dataset.kind = recording ? "recording" : "history";
+  $("#play").dataset.playing = playing;
+  $("#play").ariaLabel = $("#play").title = playing ? "Pause" : "Play";
+  $("#go-live").setAttribute("aria-pressed", live);
+  $("#speed").disabled = live;
+  if (Number($("#speed").value) !== speed) $("#speed").value = speed;
+  if (!dragged) slider.value = end > start ? (position - start) / (end - start) : 1;
+  slider.disabled = end <= start;
+  setText($("#elapsed"), `${stopwatch(position - start)} / ${stopwatch(end - start)}`);
+  slider.ariaValueText = recording ? $("#elapsed").textContent : new Date(1000 * position).toLocaleString();
+  if (document.activeElement !== picker) picker.value = localText(position);
+  showVisits(dragged ?? line);
+}
+
+function slide() {
+  const { start, end } = dragged ?? timeline();
+  const share = Number(slider.value);
+  if (share === 1 && !state.frame.playback && state.spanEnd === null) goLive();
+  else steer({ position: start + share * (end - start) });
+}
+
+export function startTimebar() {
+  slider.oninput = slide;
+  // Let go at either end, the span moves on, so that the slider reaches all of the history.
+  slider.onchange = () => state.past && ["0", "1"].includes(slider.value) && setSpan(state.span);
+  slider.onpointerdown = () => (dragged = timeline());
+  for (const kind of ["pointerup", "pointercancel"]) addEventListener(kind, () => (dragged = null));
+  picker.onchange = () => picker.value && steer({ position: new Date(picker.value) / 1000 });
+  $("#play").onclick = () => steer({ playing: !timeline().playing });
+  $("#speed").onchange = ({ target }) => steer({ speed: Number(target.value) });
+  $("#span").onchange = ({ target }) => setSpan(Number(target.value));
+  $("#go-live").onclick = goLive;
+  subscribe(show);
+}
