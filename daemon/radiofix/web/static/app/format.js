@@ -32,7 +32,7 @@ export function duration(seconds) {
 
 export const ago = (seconds) => (seconds < 3 ? "now" : `${duration(seconds)} ago`);
 
-const HOUR = { hour: "numeric", minute: "2-digit" };
+const HOUR = { hour: "2-digit", minute: "2-digit" };
 const [TODAY, THIS_WEEK, EARLIER] = [HOUR, { weekday: "short", ...HOUR }, { day: "numeric", month: "short", ...HOUR }].map(
   (parts) => new Intl.DateTimeFormat(undefined, parts),
 );

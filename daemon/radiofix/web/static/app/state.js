@@ -1,5 +1,7 @@
 // Everything that the page shows. The feed and the user change it; the canvases and the panel read it.
 
+import { duration } from "./format.js";
+
 export const state = {
   site: null,
   /** Index into `site.floors`. */
@@ -63,5 +65,7 @@ export function age(time) {
   const live = !state.past && !state.frame.playback;
   return state.tracksTime - time + (live ? (performance.now() - state.frameAt) / 1000 : 0);
 }
+
+export const howLongAgo = (time) => `${duration(age(time))} ${state.past ? "earlier" : "ago"}`;
 
 export const levelOf = (floor) => Math.max(state.site.floors.findIndex(({ name }) => name === floor), 0);

@@ -1,7 +1,6 @@
 // Targets that have gone: a broken ring where each was last seen.
 
-import { duration } from "../app/format.js";
-import { age, state } from "../app/state.js";
+import { howLongAgo, state } from "../app/state.js";
 import { theme } from "../app/theme.js";
 import { camera } from "./camera.js";
 import { RANK, shortened } from "./labels.js";
@@ -35,7 +34,7 @@ export function drawAway(context, labels) {
     if (selected) drawRing(context, spot, 10.5, theme.soft);
     labels.avoid(...spot, 6);
     if (marks.length > CROWD && !selected) continue;
-    labels.add(track, `${shortened(track.name)} · ${duration(age(track.estimate.time))} ago`, ...spot, {
+    labels.add(track, `${shortened(track.name)} · ${howLongAgo(track.estimate.time)}`, ...spot, {
       rank: selected ? RANK.selected : RANK.away,
       colour: selected ? theme.ink : theme.soft,
       font: selected ? "600 12px" : "500 12px",

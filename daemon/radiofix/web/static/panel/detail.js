@@ -1,8 +1,8 @@
 // The selected target: first where it is and since when, then who hears it and where it has been.
 
 import { $, element, setRows, setText, setTexts } from "../app/dom.js";
-import { ago, duration, fixed, joined, length, moment, percent, visible } from "../app/format.js";
-import { age, select, state, update } from "../app/state.js";
+import { ago, fixed, joined, length, moment, percent, visible } from "../app/format.js";
+import { age, howLongAgo, select, state, update } from "../app/state.js";
 import { theme } from "../app/theme.js";
 import { showInternals } from "./internals.js";
 import { showLinks } from "./links.js";
@@ -25,7 +25,7 @@ function facts({ id, estimate }, present) {
 function when({ time }, present) {
   // The clock of a recording need not be a calendar's.
   const clock = !state.frame.playback && moment(time, state.frame.time);
-  if (!present) return joined(`Away: last seen ${duration(age(time))} ${state.past ? "earlier" : "ago"}`, clock);
+  if (!present) return joined(`Away: last seen ${howLongAgo(time)}`, clock);
   const visit = visitOnShow();
   const since = visit && `here since ${moment(visit.from, state.frame.time)}`;
   return joined(state.past ? clock : `Heard ${ago(age(time))}`, since);

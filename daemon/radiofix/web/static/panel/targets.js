@@ -1,8 +1,8 @@
 // The list of targets.
 
 import { $, element, setRows, setTexts } from "../app/dom.js";
-import { ago, byName, duration, fixed, joined, length, percent, visible } from "../app/format.js";
-import { age, select, state } from "../app/state.js";
+import { ago, byName, fixed, joined, length, percent, visible } from "../app/format.js";
+import { age, howLongAgo, select, state } from "../app/state.js";
 import { theme } from "../app/theme.js";
 import { reveal } from "../canvas/camera.js";
 import { filtered } from "./filter.js";
@@ -27,10 +27,9 @@ function fill(row, { name, colour, estimate }) {
   const place = visible(joined(estimate.zone ?? coordinates(estimate), estimate.floor, anonymous));
   row.style.setProperty("--colour", theme.targets[colour]);
   row.classList.toggle("away", isAway({ estimate }));
-  const seconds = age(estimate.time);
   const figures = isAway({ estimate })
-    ? ["Away", `${duration(seconds)} ${state.past ? "earlier" : "ago"}`]
-    : [`± ${length(estimate.radius_95)}`, state.past ? "" : ago(seconds)];
+    ? ["Away", howLongAgo(estimate.time)]
+    : [`± ${length(estimate.radius_95)}`, state.past ? "" : ago(age(estimate.time))];
   setTexts(row.querySelectorAll(".clip"), [name, place, ...figures]);
 }
 
