@@ -40,7 +40,7 @@ def test_the_daemon_learns_its_sensors_gains_and_still_knows_them_after_a_kill(t
         daemon.kill()
 
         daemon.start().wait_ready()
-        (file,) = daemon.state_folder.iterdir()
+        (file,) = daemon.state_folder.glob("*.calibration")
         saved = {name: fit.gain for name, fit in read_calibration(file).sensors.items()}
         assert {name: daemon.metric("sensor_gain_decibels", sensor=name) for name in saved} == saved
         true = dict(zip(config.sensors, world.channel.gains, strict=True))

@@ -25,11 +25,11 @@ def chromium():
 class MapPage:
     """`with MapPage(browser, url) as view:` fails on exit if the page had an error or asked another host."""
 
-    def __init__(self, browser, url, **options):
+    def __init__(self, browser, url, status="Live", **options):
         self._context = browser.new_context(**{"viewport": {"width": 1100, "height": 640}} | options)
         self._context.set_default_timeout(1000 * PATIENCE)
         self.page = page = self._context.new_page()
-        self._url, self._faults, self.requests = url, [], []
+        self._url, self._status, self._faults, self.requests = url, status, [], []
         page.on("pageerror", lambda error: self._faults.append(error.stack))
         page.on("dialog", lambda dialog: self._faults.append(f"a dialog: {dialog.message}"))
         page.on("console", self._note)
@@ -37,7 +37,7 @@ class MapPage:
 
     def __enter__(self):
         self.page.goto(self._url)
-        self.wait_text("#status", "Live")
+        self.wait_text("#status", self._status)
         return self
 
     def __exit__(self, *_):

@@ -31,7 +31,8 @@ def test_a_tracker_that_is_still_starting_gets_a_prompt_503(monkeypatch):
     monkeypatch.setattr(answers, "_PATIENCE", 0.01)
 
     async def ask():
-        async with serving(NonCallableMock(call=lambda _: asyncio.Event().wait(), latest={})) as client:
+        source = NonCallableMock(call=lambda _: asyncio.Event().wait(), latest={}, now=time.time)
+        async with serving(source) as client:
             assert (await client.get("/api/sensors")).status == 503
             assert (await (await client.get("/api/targets")).json())["targets"] == []
 

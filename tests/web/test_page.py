@@ -11,18 +11,12 @@ import pytest
 from PIL import Image
 
 from support.broker import Client, free_port, wait_until
-from support.browser import MapPage, chromium
+from support.browser import MapPage
 from support.daemon import HALVES, RADIOFIX, Daemon, feed_until, room, sighting
 
 HTML = '<img src=x onerror="alert(1)">&amp;'
 PLACES = {"cart": (3, 4), HTML: (7, 2), "__proto__": (7, 6)}
 TABLES = room(zones=HALVES, targets={"cart": {"name": "<b>Cart</b>"}}, tracking={"exclude": ["guest*"]})
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def say(daemon, readings):
@@ -69,8 +63,12 @@ def test_targets_are_drawn_and_listed_with_html_as_text_and_a_click_explains_one
 
         page.mouse.click(*view.spot(*place_of(daemon, HTML)))
         view.wait_text("#detail h2", HTML)
-        view.wait_text("#facts", "east")
-        view.wait_text("#links", re.compile(r"sw\s+−\d+ dBm\s+[\d.]+ m\s+[−+]?[\d.]+ dB\s+[−+]?\d+°"))
+        view.wait_text("#whereabouts", re.compile(r"east\s+\d+% sure\s+Heard"))
+        view.wait_text("#links", re.compile(r"sw\s+−\d+ dBm\s+[\d.]+ m\s+\d+°\s+(now|\d+ \w+ ago)"))
+        assert not page.locator("#charts").is_visible()
+        assert not page.locator("#timebar").is_visible()
+        page.get_by_text("Inside the filter").click()
+        view.wait_text("#residuals", re.compile(r"sw\s+[−+]?[\d.]+ dB\s+[−+]?\d+°"))
         view.wait_text("#charts", re.compile(r"Particles\s+[\d,]+\s+E-MIM ratio\s+[01]\.\d\d\s+Resamplings"))
         # The middle of the ray from the north-west sensor, which is far from anything else.
         ray = [(3.5, 5 + step / 100) for step in range(-10, 11)]

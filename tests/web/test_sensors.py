@@ -1,4 +1,3 @@
-import time
 import tomllib
 
 import pytest
@@ -12,13 +11,11 @@ from support.daemon import room
 
 
 def test_the_rate_is_that_of_the_last_minute_while_someone_watches():
-    rates, start = Rates(), time.monotonic()
-    assert rates.update(start + 1000, {"a": 10_000})["a"] == pytest.approx(10, rel=0.01)
-    watched = [
-        rates.update(start + 1000 + second, {"a": 10_000 + 2 * second})["a"] for second in range(1, 101)
-    ]
+    rates = Rates()
+    assert rates.update(1000, {"a": 10_000})["a"] == pytest.approx(10, rel=0.01)
+    watched = [rates.update(1000 + second, {"a": 10_000 + 2 * second})["a"] for second in range(1, 101)]
     assert watched[5:] == pytest.approx([2] * 95)
-    silent = [rates.update(start + 1100 + second, {"a": 10_200})["a"] for second in range(1, 62)]
+    silent = [rates.update(1100 + second, {"a": 10_200})["a"] for second in range(1, 62)]
     assert (silent[29], silent[-1]) == (pytest.approx(1, abs=0.1), 0)
 
 
