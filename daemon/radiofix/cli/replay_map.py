@@ -7,9 +7,9 @@ from radiofix.cli.drops import Drops
 from radiofix.cli.options import fail, note, write_output
 from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
+from radiofix.cli.recording import recorded_readings
 from radiofix.cli.truth import known_truth
 from radiofix.config import Config
-from radiofix_drivers.transports.files import read_recording
 
 if TYPE_CHECKING:
     from radiofix.service.replay.player import Player
@@ -30,11 +30,13 @@ def replay_on_map(config: Config, readings: Path, truth: Path | None, seed: int)
     with tempfile.TemporaryFile() as file:
         try:
             with progress_bar("Reading") as advance:
-                spool = Spool(file, overview.watching(read_recording(readings, drops, advance)))
+                spool = Spool(file, recorded_readings(config, readings, overview, drops, advance))
         except OSError as error:
             fail(f"cannot copy {readings} to {tempfile.gettempdir()}: {error.strerror}; set TMPDIR")
         overview.report()
         drops.report()
+        if spool.empty:
+            fail(f"{readings}: none of its readings could be used")
         if truth and not any(spool.first <= point.time <= spool.last for point in points):
             note(f"warning: {truth}: none of its times is within the recording")
         with progress_bar("Loading the filter, which is compiled the first time"):

@@ -11,7 +11,7 @@ _BLOCK = 1000
 
 
 class Spool:
-    """`file` is empty and has no name. The readings are in time order, and there is at least one."""
+    """`file` is empty and has no name. The readings are in time order."""
 
     def __init__(self, file: IO[bytes], readings: Iterable[Reading]) -> None:
         self._file, self._blocks = file, 0
@@ -23,6 +23,10 @@ class Spool:
             self.last = block[-1].time or 0.0
             pickle.dump(block, file)
             self._blocks += 1
+
+    @property
+    def empty(self) -> bool:
+        return not self._blocks
 
     def __iter__(self) -> Iterator[Reading]:
         """From the start. An earlier iterator must not be used again."""
