@@ -16,6 +16,7 @@ from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.cli.progress import progress_bar
 from radiofix.cli.recording import recorded_readings
+from radiofix.cli.replay_map import replay_on_map
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import load_config
 from radiofix.evaluation.scoring import Match, match, summarise
@@ -35,6 +36,9 @@ def replay(
     ] = None,
     plot: PlotOption = None,
     geojson: GeoJsonOption = None,
+    on_map: Annotated[
+        bool, typer.Option("--map", help="Play it on the map instead, with pause, speed and the truth.")
+    ] = False,
     overrides: SetOption = None,
 ) -> None:
     """Track a recording at full speed.
@@ -42,6 +46,11 @@ def replay(
     Estimates go to stdout as JSON Lines, and everything else to stderr.
     """
     site = load_config(config, overrides or ())
+    if on_map:
+        if plot or geojson:
+            fail("--map writes no file, so leave out --plot and --geojson")
+        replay_on_map(site, readings, truth, seed)
+        return
     if plot:
         refuse_overwriting("--plot", plot, config, site, readings, truth)
         require_plotting(plot)

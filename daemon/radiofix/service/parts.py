@@ -8,6 +8,7 @@ from radiofix.service.clocks import elapsed
 from radiofix.service.drops import Drops
 from radiofix.service.engine import Engine
 from radiofix.service.health import Health, Problem
+from radiofix.service.history.memory import Memory
 from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
 from radiofix.service.poses import Poses
@@ -30,8 +31,15 @@ class Parts:
         self.poses = Poses(config, self.intake.clock, self.drops)
         self.engine = Engine(self.drops, self.health, State(state_file, self.health) if state_file else None)
         self.publisher = Publisher(config, self.latest, self.health, state_file)
+        self.memory = Memory(config, self.latest, self.health, state_file)
         self.stepper = Stepper(
-            config.filter.interval, self.intake, self.poses, self.engine, self.latest, self.publisher
+            config.filter.interval,
+            self.intake,
+            self.poses,
+            self.engine,
+            self.latest,
+            self.publisher,
+            self.memory,
         )
 
     async def reconfigure(self, config: Config) -> None:
@@ -40,6 +48,7 @@ class Parts:
         self.config = config
         self.intake.reconfigure(config.limits)
         self.poses.reconfigure(config)
+        self.memory.reconfigure(config)
         await self.publisher.reconfigure(config)
         self.stepper.interval = config.filter.interval
 
