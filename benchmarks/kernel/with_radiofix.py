@@ -4,6 +4,7 @@ import json
 import math
 import sys
 import time
+from unittest.mock import patch
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from benchmarks.kernel import workload as w
 from radiofix import load_config
 from radiofix.config.targets import Target
 from radiofix.kernel import records
+from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import in_force
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import build_scene
 
 # What makes the kernel a textbook filter: each reading counts in full, and nothing is held or recovered.
 TEXTBOOK = {
+    "crossing": 1e9,
     "rss_memory": 0,
     "bearing_memory": 0,
     "obstruction": 0,
@@ -60,8 +63,6 @@ def _bank(particles, targets, threads, full):
     bank.tracks["count"], bank.tracks["exponent"] = particles, w.EXPONENT
     bank.tracks["level"] = bank.tracks["prior_level"]
     if not full:
-        for name, value in TEXTBOOK.items():
-            bank.scene.models[name] = value
         for name, value in (CONSTANT_VELOCITY | {"acceleration": w.ACCELERATION}).items():
             bank.tracks[name] = value
     return bank
@@ -80,7 +81,8 @@ def measure(particles, bearings, *, full=False, threads=1, targets=None, repeats
     samples[f"has_{kind}"], samples[kind] = True, w.readings(bearings)[:, None]
     due, means, best = np.arange(targets, dtype=np.uint32), np.empty((w.STEPS, 2)), math.inf
     for _ in range(repeats + 1):
-        bank = _bank(particles, targets, threads, full)
+        with patch.dict(CONSTANTS, {} if full else TEXTBOOK):
+            bank = _bank(particles, targets, threads, full)
         x, y = bank.tracks["x"], bank.tracks["y"]
         start = time.perf_counter()
         for step, batch in enumerate(samples.reshape(w.STEPS, -1)):

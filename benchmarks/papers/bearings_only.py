@@ -9,9 +9,9 @@ from benchmarks.kernel.with_radiofix import CONSTANT_VELOCITY
 from benchmarks.papers.criteria import PAPER_THRESHOLDS, label, models_for
 from benchmarks.papers.display import panels, with_error
 from benchmarks.tables import print_table
+from radiofix.kernel.angles import bearing_misses
 from radiofix.kernel.arrays import copy, dot, fill, gather
 from radiofix.kernel.ess import effective_size, normalise
-from radiofix.kernel.angles import bearing_misses
 from radiofix.kernel.motion import travel
 from radiofix.kernel.records import LOG_WEIGHT, ROWS, VX, VY, Sensor, Track, X, Y, dtype_of, next_key
 from radiofix.kernel.resampling import systematic

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from benchmarks.accuracy import walks_of
 from benchmarks.papers.display import panels, standard_error, with_error
 from benchmarks.papers.rerun import Site
+from benchmarks.sites import walks_of
 from benchmarks.tables import print_table
 from radiofix import load_config
 from radiofix.calibration.recordings import Calibrator

@@ -14,8 +14,17 @@ from radiofix.site.fit import Calibration, Pose, RadioMap, SensorFit, in_force
 
 VERSION_1 = Path(__file__).with_name("version_1.calibration")  # every later release must open it as it is
 MAP = RadioMap((-1.0, 0.5), 2.0, [[0.0, 1.5], [-2.5, 0.0]], "ground")
-DOOR = SensorFit(-3.5, 0.9, 4.8, 2.5, 0.8, 7.5, (MAP,), Pose((0.0, 3.0, 2.3), 90.0, clockwise=True))
-CONTENT = Calibration(1.9, 0.1, {"door": DOOR}, surveyed=True, basis="0123456789abcdef")
+DOOR = SensorFit(
+    gain=-3.5,
+    gain_sd=0.9,
+    rssi_noise=4.8,
+    heading_offset=2.5,
+    heading_sd=0.8,
+    bearing_spread=7.5,
+    maps=(MAP,),
+    pose=Pose((0.0, 3.0, 2.3), 90.0, clockwise=True),
+)
+CONTENT = Calibration(1.9, 0.1, sensors={"door": DOOR}, surveyed=True, basis="0123456789abcdef")
 SITE = {
     "site": {"bounds": [[0, 0], [10, 6]]},
     "sensors": {"door": {"position": [0, 3, 2.3], "heading": 90, "clockwise": True}},

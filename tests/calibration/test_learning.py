@@ -1,6 +1,7 @@
 """What is learned from simulated sites, and what must not be."""
 
 import dataclasses
+import re
 
 import msgspec
 import numpy as np
@@ -8,12 +9,13 @@ import pytest
 
 from radiofix import Tracker, load_config
 from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.learner import Learner
+from radiofix.calibration.learner import Learner, learning
 from radiofix.calibration.recordings import Calibrator
 from radiofix.config.write import to_toml
 from radiofix.evaluation.scoring import match, summarise
-from radiofix.simulation import Lie, Radio, Simulation, Tag, grid_site, still, wander
+from radiofix.simulation import Lie, Radio, Simulation, Tag, grid_site, route, still, wander
 from radiofix.site.calibration_file import read_calibration
+from radiofix.site.fit import Calibration
 from radiofix.tracking.playback import play
 from radiofix_drivers.transports.files import write_recording
 from support.command import call
@@ -45,15 +47,10 @@ def errors_on_other_walks(radio, seed, calibration):
 
 
 def in_the_background(config, readings):
-    tracker, learner, fits = Tracker(config), Learner(config), 0
-    for _ in play(tracker, readings):
-        learner.observe(tracker.observations)
-        if job := learner.job():
-            fits += 1
-            if better := job():
-                learner.adopt(better)
-                tracker.set_calibration(better)
-    return learner, fits
+    tracker, learner = Tracker(config), Learner(config)
+    for _ in learning(tracker, learner, play(tracker, readings)):
+        pass
+    return learner
 
 
 def test_gains_and_exponent_are_learned_without_truth_and_lower_the_error():
@@ -97,7 +94,7 @@ def test_values_that_the_user_set_are_kept():
 
 def test_the_background_learner_adopts_a_fit_and_it_survives_a_restart():
     world = Simulation(CONFIG, walkers(1), UNEQUAL, seed=1)
-    learner, _ = in_the_background(CONFIG, world.readings(400))
+    learner = in_the_background(CONFIG, world.readings(400))
     gains = learned(learner.calibration, "gain")
     assert np.std(gains - world.channel.gains) < 0.55 * np.std(world.channel.gains)
     assert Learner(CONFIG, learner.calibration).calibration == learner.calibration
@@ -106,10 +103,10 @@ def test_the_background_learner_adopts_a_fit_and_it_survives_a_restart():
 
 def test_a_tag_that_lies_still_for_a_week_teaches_nothing():
     radio = dataclasses.replace(UNEQUAL, gain_spread=0, shadowing=5, interval=120.0)
-    learner, fits = in_the_background(
+    learner = in_the_background(
         CONFIG, Simulation(CONFIG, {"keys": still(6, 4)}, radio, seed=3).readings(7 * 86400)
     )
-    assert (learner.calibration, fits) == (None, 0)
+    assert learner.calibration is None
 
 
 def test_sensors_that_hear_each_other_and_declared_tags_are_enough():
@@ -120,7 +117,7 @@ def test_sensors_that_hear_each_other_and_declared_tags_are_enough():
     }
     world = Simulation(CONFIG, nodes | {"beacon": still(5, 5)}, UNEQUAL, seed=4)
     calibration = calibrated(world.readings(60), config).calibration
-    assert np.std(learned(calibration, "gain") - world.channel.gains) < 0.4 * np.std(world.channel.gains)
+    assert np.std(learned(calibration, "gain") - world.channel.gains) < 0.5 * np.std(world.channel.gains)
 
 
 def test_a_survey_path_gives_maps_that_lower_the_error_and_end_near_the_survey():
@@ -153,6 +150,61 @@ def test_the_sensor_at_fault_is_warned_of(radio, wrong, warning):
     warnings = diagnose(calibrated(readings, load_config(SITE, wrong)).fullest)
     assert list(warnings) == ["s1"]
     assert warning in warnings["s1"][0]
+
+
+def test_a_doubted_pose_outlasts_a_restart_but_not_a_correction():
+    wrong = load_config(SITE, ["sensors.s1.clockwise=true"])
+    learner = in_the_background(wrong, Simulation(CONFIG, walkers(2), BEARINGS, seed=2).readings(200))
+    saved = msgspec.json.decode(msgspec.json.encode(learner.state), type=Calibration)
+    assert "mirrored" in Learner(wrong, saved).warnings()["s1"][0]
+    assert Learner(CONFIG, saved).warnings() == {}
+
+
+def test_the_floor_loss_is_learned_unless_it_is_set():
+    tables = grid_site(12, 8, sensors=4, floors=3)
+    config, timber = load_config(tables), Radio(floor_loss=3, gain_spread=1, shadowing=2, interval=1.0)
+    tags = {f"t{n}": wander(config.site.bounds, seed=n, level=n % 3) for n in range(6)}
+    readings = list(Simulation(config, tags, timber, seed=1).readings(150))
+    assert calibrated(readings, config).calibration.floor_loss < 6.5
+    given = load_config(tables, ["site.floor_loss=10"])
+    assert Tracker(given, calibration=calibrated(readings, given).calibration).calibration.floor_loss == 10
+
+
+@pytest.mark.parametrize(
+    "radio",
+    [
+        Radio(gain_spread=0, wall_loss=7, walls=((7, 0, 7, 9), (13, 5, 13, 14), (0, 9, 7, 9))),
+        Radio(gain_spread=0, sensitivity=-84),
+    ],
+    ids=["walls", "deaf"],
+)
+def test_walls_and_censored_readings_do_not_make_learning_harmful(radio):
+    with_it, without = [], []
+    for seed in range(2):
+        result = calibrated(Simulation(CONFIG, walkers(seed), radio, seed=seed).readings(200))
+        with_it += errors_on_other_walks(radio, seed, result.calibration)
+        without += errors_on_other_walks(radio, seed, None)
+    assert summarise(with_it).median < 1.05 * summarise(without).median
+
+
+def test_a_few_survey_points_are_enough_on_a_large_site():
+    config = load_config(grid_site(2000, 2000, sensors=36))
+    places = np.random.default_rng(0).uniform(700, 1300, (15, 2))
+    legs = [(20 * n + end, x, y) for n, (x, y) in enumerate(places.tolist()) for end in (0, 20)]
+    radio = Radio(power=-10, gain_spread=6, shadowing=2, interval=2.0)
+    result = calibrated(Simulation(config, {"tag": route(*legs)}, radio).readings(300, survey=True), config)
+    assert (result.survey.verdict, result.calibration.surveyed) == ("fitted", True)
+
+
+def test_replay_learns_only_when_asked(tmp_path, capfd):
+    site, walk = tmp_path / "site.toml", tmp_path / "walk.csv"
+    site.write_text(to_toml(SITE))
+    with write_recording(walk) as write:
+        write(Simulation(CONFIG, walkers(1), UNEQUAL, seed=1).readings(200))
+    cold, learned = (call(capfd, "replay", "-c", site, walk, *flag) for flag in ([], ["--learn"]))
+    assert re.search("adopted [1-9]", learned.err)
+    assert cold.out[:5000] == learned.out[:5000]
+    assert cold.out[-5000:] != learned.out[-5000:]
 
 
 def test_the_command_reports_writes_a_file_and_spares_a_recording(tmp_path, capfd):

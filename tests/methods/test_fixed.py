@@ -194,6 +194,7 @@ def test_a_reload_keeps_the_place(before, after):
 def test_a_new_calibration_takes_effect_at_once():
     tracker = Tracker(CONFIG)
     tracker.step(0.0, exact(CONFIG, "tag", 5, 4, bearings=False))
-    tracker.set_calibration(Calibration(exponent=3.0, exponent_sd=0.05))
+    assert cloud_of(tracker, "tag")[EXPONENT].mean() < 2.7
+    tracker.set_calibration(Calibration(exponent=4.0, exponent_sd=0.05))
     tracker.step(1.0, exact(CONFIG, "tag", 5, 4, bearings=False))
-    assert cloud_of(tracker, "tag")[EXPONENT] == pytest.approx(3, abs=0.11)
+    assert cloud_of(tracker, "tag")[EXPONENT].mean() > 3.3

@@ -7,7 +7,7 @@ from scipy import stats
 from benchmarks.papers.textbook import textbook_tracker
 from radiofix import Reading
 from radiofix.kernel.noise import TABLE_DENSITY
-from radiofix.kernel.records import LOG_WEIGHT, X, Y
+from radiofix.kernel.records import POSTERIOR, X, Y
 from radiofix.tracking.model import CONSTANTS
 from radiofix.tracking.stable import STABLE_ALPHA, stable_density, stable_table
 from support.methods import SITE, cloud_of, mean_error
@@ -42,7 +42,7 @@ def test_the_weights_of_one_reading_are_the_density_of_scipy(noise, kind):
         tracker.step(
             1.0, [Reading("only", "tag", -75.0) if kind == "rss" else Reading("only", "tag", azimuth=0.0)]
         )
-    x, y, log_weight = cloud_of(tracker, "tag")[[X, Y, LOG_WEIGHT], ::25].astype(float)
+    x, y, log_weight = cloud_of(tracker, "tag")[[X, Y, POSTERIOR], ::25].astype(float)
     if kind == "rss":
         residual = (-75 + 60 + 10 * np.log10(x * x + y * y + 1.04)) / 2
     else:

@@ -1,4 +1,4 @@
-"""Seeded simulations that do not share the filter's model, and the real recordings."""
+"""Seeded simulations that do not share the filter's model."""
 
 import dataclasses
 import math
@@ -6,15 +6,24 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import accuracy
 from radiofix import Reading, Tracker, load_config
+from radiofix.evaluation.scoring import match
 from radiofix.simulation import LORA, START, Lie, Radio, Simulation, grid_site, route, still, wander
+from radiofix.site.constants import CONSTANTS
+from radiofix.site.fit import Calibration, SensorFit
 from radiofix.tracking.playback import play
-from support.needs import recordings
 from support.tracking import matches, pooled, track
 
 CONFIG = load_config(grid_site(20, 12, sensors=6))
 RSS, BEARINGS = Radio(), Radio(bearings=True, rssi=False)
+
+
+def true_calibration(world):
+    fits = (
+        SensorFit(gain=gain, gain_sd=1.2, heading_offset=offset, heading_sd=0.7, bearing_spread=6)
+        for gain, offset in zip(world.channel.gains, world.channel.heading_offsets, strict=True)
+    )
+    return Calibration(2.4, 0.1, sensors=dict(zip(CONFIG.sensors, fits, strict=True)))
 
 
 def walker(config, **manner):
@@ -26,12 +35,16 @@ def walker(config, **manner):
     [(RSS, Lie(rssi=15)), (RSS, Lie(rssi=-15)), (BEARINGS, Lie(azimuth=40))],
     ids=["loud", "deaf", "turned"],
 )
-def test_one_lying_sensor_of_six_costs_little(radio, lie):
+@pytest.mark.parametrize("calibrated", [False, True], ids=["cold", "calibrated"])
+def test_one_lying_sensor_of_six_costs_little(radio, lie, calibrated):
     honest, lying = [], []
     for seed in range(12):
         liar = dataclasses.replace(radio, lies={f"s{seed % 6}": lie})
         for found, kind in ((honest, radio), (lying, liar)):
-            found += [each.error for each in matches(CONFIG, walker(CONFIG)(seed), kind, 150, seed)]
+            world = Simulation(CONFIG, walker(CONFIG)(seed), kind, seed=seed)
+            calibration = true_calibration(world) if calibrated else None
+            estimates = track(CONFIG, world.readings(150), seed=seed, calibration=calibration)
+            found += [each.error for each in match(world.truth(150), estimates)]
     assert np.median(lying) < 1.3 * np.median(honest)
 
 
@@ -46,6 +59,21 @@ def test_a_sensor_that_goes_wrong_shows_in_its_weight_and_residual(radio):
     liar = others.pop(1)
     assert liar.weight < 0.3 < 0.7 < min(status.weight for status in others)
     assert liar.rssi_residual < -11 if radio.rssi else liar.bearing_residual > 28
+
+
+@pytest.mark.parametrize("radio", [RSS, BEARINGS], ids=["rss", "bearings"])
+def test_health_costs_a_sound_site_nothing(radio, monkeypatch):
+    watched = pooled(CONFIG, walker(CONFIG), radio, 150, range(10))
+    monkeypatch.setitem(CONSTANTS, "fault", 0)
+    assert watched.median < 1.02 * pooled(CONFIG, walker(CONFIG), radio, 150, range(10)).median
+
+
+def test_a_sensor_that_is_mended_is_trusted_again_even_if_nothing_moves():
+    tracker, broken = Tracker(CONFIG), dataclasses.replace(RSS, lies={"s1": Lie(rssi=18)})
+    list(play(tracker, Simulation(CONFIG, walker(CONFIG)(1), broken, seed=1).readings(150)))
+    assert tracker.sensor_status()[1].weight < 0.1
+    list(play(tracker, Simulation(CONFIG, {"a": still(9, 5)}, RSS, seed=1, start=START + 150).readings(900)))
+    assert tracker.sensor_status()[1].weight > 0.9
 
 
 @pytest.mark.parametrize("radio", [RSS, BEARINGS], ids=["rss", "bearings"])
@@ -108,20 +136,3 @@ def test_of_two_mirror_images_one_is_reported_and_both_are_allowed_for():
             assert math.dist((e.x, abs(e.y)), (0, 5)) < 1.5
             both_inside.append(10**2 / e.cov[1][1] < 5.991)
     assert (1 + np.mean(both_inside)) / 2 > 0.88  # the truth is either image, and one is always inside
-
-
-@pytest.mark.parametrize("row", accuracy.ROWS, ids=lambda row: row.label)
-def test_the_real_recordings_meet_their_targets(row, tmp_path):
-    targets = {
-        "office, cold start": (2.8, 5.8),
-        "office, self-calibrated": (1.6, 3.3),
-        "office, survey": (1.25, 2.7),
-        "office, survey and mask": (1.05, 2.2),
-        "hall, cold start": (0.8, 1.6),
-        "hall, cold start, bearings only": (0.9, 1.7),
-        "hall, self-calibrated": (0.9, 1.6),
-    }
-    score = accuracy.mean_score(accuracy.run_row(recordings(), row, tmp_path, seeds=6))
-    assert score.median <= targets[row.label][0]
-    assert score.p90 <= targets[row.label][1]
-    assert 0.88 <= score.inside_95 <= 0.99

@@ -6,6 +6,7 @@ from PIL import Image
 from scipy.optimize import least_squares
 
 from radiofix.config import load_config
+from radiofix.site.constants import CONSTANTS
 from radiofix.site.coverage import coverage
 from radiofix.site.fit import Calibration, SensorFit
 
@@ -22,22 +23,21 @@ def at(grid, x, y):
 
 
 def test_the_centre_of_a_square_has_the_textbook_bound():
-    [floor] = coverage(load_config(site(CORNERS, {"exponent": 2.0}, rssi_noise=5.0)))
-    assert at(floor.error, 10, 10) == pytest.approx(
-        0.6 * 5 * math.log(10) / 20 * math.hypot(10, 10), rel=0.01
-    )
+    [floor] = coverage(load_config(site(CORNERS, {"exponent": 2.0}, rssi_noise=6.0, gain=0)))
+    assert at(floor.error, 10, 10) == pytest.approx(3 * math.log(10) / 20 * math.hypot(10, 10), rel=0.01)
 
 
 @pytest.mark.parametrize("bearings", [False, True])
-def test_maximum_likelihood_with_unknown_power_reaches_the_bound(bearings):
-    keys = {"heading": 0} if bearings else {}
+def test_maximum_likelihood_with_unknown_power_reaches_the_bound(bearings, monkeypatch):
+    monkeypatch.setitem(CONSTANTS, "obstruction", 0)
+    keys = {"gain": 0} | ({"heading": 0, "heading_offset": 0} if bearings else {})
     places = np.array([(0, 0, 3), (20, 2, 3), (17, 20, 3), (0, 15, 3), (9, 8, 3)])
     config = load_config(site(places.tolist(), {"exponent": 2.0}, rssi_noise=0.2, bearing_spread=0.6, **keys))
 
     def measure(state):
         offsets = np.array([*state[:2], 1.1]) - places
-        rssi = (state[2] - 20 * np.log10(np.linalg.norm(offsets, axis=1))) / (0.6 * 0.2)
-        angles = np.degrees(np.arctan2(offsets[:, 1], offsets[:, 0])) / (0.9 * 0.6)
+        rssi = (state[2] - 20 * np.log10(np.linalg.norm(offsets, axis=1))) / (0.5 * 0.2)
+        angles = np.degrees(np.arctan2(offsets[:, 1], offsets[:, 0])) / (0.7**0.5 * 0.6)
         return np.concatenate([rssi, angles]) if bearings else rssi
 
     true, rng = np.array([15.06, 5.06, -60.0]), np.random.default_rng(1)
@@ -79,16 +79,20 @@ def test_a_sensor_without_a_heading_can_be_named_as_giving_bearings():
 
 def test_the_bound_follows_the_learned_noise():
     config = load_config(site(CORNERS))
-    quiet = Calibration(
-        sensors=dict.fromkeys(config.sensors, SensorFit(rssi_noise=SensorFit().rssi_noise / 2))
-    )
-    assert coverage(config, quiet)[0].median == pytest.approx(coverage(config)[0].median / 2)
+    quiet = Calibration(sensors=dict.fromkeys(config.sensors, SensorFit(gain_sd=1, shadowing=1.5)))
+    assert coverage(config, quiet)[0].median < 0.7 * coverage(config)[0].median
 
 
-def test_a_floor_far_from_every_sensor_is_blind():
+def test_a_sensor_counts_for_little_where_it_cannot_hear():
+    config = load_config(site(CORNERS))
+    deaf = Calibration(sensors=dict.fromkeys(config.sensors, SensorFit(sensitivity=-74)))
+    assert at(coverage(config, deaf)[0].error, 10, 2) > 1.5 * at(coverage(config)[0].error, 10, 2)
+
+
+def test_a_floor_far_from_every_sensor_is_poorly_covered():
     floors = {"top": {"elevation": 6}, "ground": {"elevation": 0}, "first": {"elevation": 3}}
     ground, first, top = coverage(load_config(site(CORNERS) | {"floors": floors}))
-    assert ground.median < first.median < top.median == math.inf
+    assert ground.median < first.median < top.median
 
 
 def test_places_where_nobody_can_walk_are_left_out(tmp_path):

@@ -21,7 +21,7 @@ _KNOWN_WORTH = 3.0  # places of unknown position, toward that number
 _FOLDS = 5
 _CONFIDENCE = 1.3  # standard errors by which a fit must win: nine to one
 _WORTHWHILE = 0.02  # for each place
-_MATERIAL = 0.5  # of a position's own doubt. Undoing a smaller shift would cut the error by a tenth at most
+_MATERIAL = 2 / 3  # of a position's steady error. Undoing a smaller shift would gain a sixth at most
 
 
 def enough(snapshots: Records) -> bool:
@@ -73,7 +73,7 @@ def moves_targets(problem: Problem, trial: Trial, other: Model) -> bool:
     without = _sought(problem, replace(trial.state, model=replace(model, gain=gain, offset=other.offset)))
     shift = np.linalg.norm(fitted.position - without.position, axis=1)
     doubt = np.linalg.norm(fitted.position - fitted.draw, axis=1)
-    return bool(weight @ shift > _MATERIAL * weight @ doubt)
+    return bool(weight @ shift > _MATERIAL * weight @ doubt * problem.steady_share(model) ** 0.5)
 
 
 def places_worse(problem: Problem, trial: Trial, rival: Trial) -> bool:

@@ -10,11 +10,17 @@ from radiofix.calibration.solver import MAX_GAIN, MAX_OFFSET
 _AT_LIMIT = 0.97
 
 
-def diagnose(outcome: Outcome) -> dict[str, list[str]]:
-    """The warnings of each sensor that has any."""
-    problem = outcome.problem
-    faults = {} if outcome.verdict == "too_little" else wrong_poses(problem, outcome.prior, outcome.best)
-    found = {}
+def doubted_poses(outcome: Outcome) -> dict[int, str]:
+    """A warning for each sensor that seems misplaced, turned or mirrored, by its index."""
+    return (
+        {} if outcome.verdict == "too_little" else wrong_poses(outcome.problem, outcome.prior, outcome.best)
+    )
+
+
+def diagnose(outcome: Outcome, faults: dict[int, str] | None = None) -> dict[str, list[str]]:
+    """The warnings of each sensor that has any. `faults` are the doubted poses, if they are known."""
+    problem, found = outcome.problem, {}
+    faults = doubted_poses(outcome) if faults is None else faults
     for index, name in enumerate(problem.layout.sensors):
         # A wrong pose drives values to their limits, and is the thing to mend.
         limits = [faults[index]] if index in faults else _limits(outcome, index)

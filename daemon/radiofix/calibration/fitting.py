@@ -66,10 +66,7 @@ def fit(
         return Outcome("too_little", current, problem, standing, best, whole)
 
     unseen_best, unseen_plain = held_out(problem, whole, best), held_out(problem, shared, plain)
-    # The fit in force has seen most of these readings, and would always win against a held-out one.
-    refits = current.sensors != still_valid(config, base).sensors
-    margin = unseen_best - unseen_plain
-    if wins(problem, best.posterior.evidence - plain.posterior.evidence if refits else margin) and (
+    if wins(problem, unseen_best - unseen_plain) and (
         not places_worse(problem, best, plain)
         if problem.surveyed
         else any(moves_targets(problem, best, other) for other in (whole.mean, standing.state.model))

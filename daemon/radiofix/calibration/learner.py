@@ -2,21 +2,25 @@
 
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from radiofix.calibration.adoption import enough
 from radiofix.calibration.collector import Collector
-from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.fitting import fit
+from radiofix.calibration.diagnosis import diagnose, doubted_poses
+from radiofix.calibration.fitting import Outcome, fit
 from radiofix.calibration.model import CancelledFitError
 from radiofix.calibration.store import Store
 from radiofix.config import Config
 from radiofix.site.calibration_file import read_calibration
-from radiofix.site.fit import Calibration
+from radiofix.site.fit import Calibration, pose_of, still_valid
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import site_layout
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.tracker import Tracker
 from radiofix.tracking.views import Observations
 
 _FIRST_PAUSE = 15.0  # seconds between fits; it doubles after each
@@ -24,6 +28,13 @@ _LONGEST_PAUSE = 3600.0
 _REVIEW = 6 * 3600.0  # so often even without new places: a sensor may have changed
 _MAX_AGE = 14 * 86400.0  # seconds; so that what a replaced sensor once said is forgotten
 _NEWS = 6.0  # new places that make a fit worth its time
+_RETRIAL = 20.0  # places that a sensor must have heard, for a doubt of its pose to be dropped
+
+
+class _Findings(NamedTuple):
+    warnings: dict[str, list[str]]
+    doubts: dict[str, str]
+    """Those of the warnings that are about a pose, and so outlast a restart."""
 
 
 class Learner:
@@ -35,11 +46,14 @@ class Learner:
 
     def __init__(self, config: Config, start: Calibration | None = None) -> None:
         """`start` is a result of an earlier run. It lapses when `site.calibration` has changed."""
-        self._learned = start
+        self._learned, self.adopted = start, 0
         self._collector = Collector(config, Store(len(config.sensors)))
         self._config = config
         self._closed = threading.Event()
         self._now = self._fitted_at = 0.0
+        fits = still_valid(config, start).sensors
+        doubts = {name: fit.doubt for name, fit in fits.items() if fit.doubt}
+        self._findings = [_Findings({}, doubts)]
         self.reconfigure(config)
 
     @property
@@ -47,6 +61,20 @@ class Learner:
         """What the tracker should use."""
         learned = self._learned if self._config.learning.enabled else None
         return learned if learned is not None and learned.basis == self._basis else self._base
+
+    @property
+    def state(self) -> Calibration:
+        """What a later run should start from."""
+        known, layout = still_valid(self._config, self.calibration), site_layout(self._config)
+        sensors = {
+            name: msgspec.structs.replace(fit, doubt=self.doubts.get(name), pose=pose_of(layout, index))
+            for index, (name, fit) in enumerate(known.sensors.items())
+        }
+        return msgspec.structs.replace(known, sensors=sensors, basis=self._basis)
+
+    @property
+    def doubts(self) -> dict[str, str]:
+        return self._findings[0].doubts
 
     def reconfigure(self, config: Config) -> None:
         """Keeps the evidence, unless the sensors or known points that it speaks of have changed."""
@@ -56,10 +84,12 @@ class Learner:
         self._basis = self._base and hashlib.sha256(msgspec.json.encode(self._base)).hexdigest()[:16]
         same = _subjects(config) == _subjects(self._config)
         self._collector = Collector(config, self._collector.store if same else Store(len(config.sensors)))
+        unmoved = still_valid(config, self.state).sensors
+        doubts = {name: fit.doubt for name, fit in unmoved.items() if fit.doubt}
         self._config = config
         self._pause, self._fitted_changes = _FIRST_PAUSE, 0.0
         # A job that is still running reports into the old list, where nobody looks.
-        self._findings: list[dict[str, list[str]]] = [{}]
+        self._findings = [_Findings({name: [doubt] for name, doubt in doubts.items()}, doubts)]
 
     def observe(self, observations: Observations) -> None:
         if not self._config.learning.enabled or not observations.target:
@@ -95,7 +125,7 @@ class Learner:
         def run() -> Calibration | None:
             try:
                 outcome = fit(config, snapshots, walkable, base, current, closed)
-                findings[0] = diagnose(outcome)
+                findings[0] = _review(outcome, findings[0].doubts)
             except CancelledFitError:
                 return None
             if not outcome.adopted or findings is not self._findings:
@@ -106,14 +136,37 @@ class Learner:
 
     def adopt(self, calibration: Calibration) -> None:
         self._learned = calibration
+        self.adopted += 1
 
     def warnings(self) -> dict[str, list[str]]:
         """By sensor, from the last fit."""
-        return self._findings[0]
+        return self._findings[0].warnings
 
     def close(self) -> None:
         """Make a running job, and any later one, give up."""
         self._closed.set()
+
+
+def learning(tracker: Tracker, learner: Learner, steps: Iterable[list[Estimate]]) -> Iterator[list[Estimate]]:
+    """Pass on a tracker's steps, and learn from them as the daemon does, but with fits that take no time."""
+    for estimates in steps:
+        yield estimates
+        learner.observe(tracker.observations)
+        if (job := learner.job()) and (better := job()):
+            learner.adopt(better)
+            tracker.set_calibration(better)
+
+
+def _review(outcome: Outcome, earlier: dict[str, str]) -> _Findings:
+    problem, names = outcome.problem, outcome.problem.layout.sensors
+    places = np.maximum(problem.rssi_places, problem.bearing_places)
+    faults = {
+        index: earlier[name]
+        for index, name in enumerate(names)
+        if name in earlier and places[index] < _RETRIAL
+    }
+    faults |= doubted_poses(outcome)
+    return _Findings(diagnose(outcome, faults), {names[index]: doubt for index, doubt in faults.items()})
 
 
 def _subjects(config: Config) -> object:

@@ -56,7 +56,9 @@ class Model:
     def with_vector(self, vector: Floats) -> "Model":
         end = 4 * len(self.gain)
         gain, offset, rssi, bearing = vector[:end].reshape(4, -1)
-        return Model(gain, offset, rssi, bearing, float(vector[end]), float(vector[end + 1]), vector[end + 2 :])
+        return Model(
+            gain, offset, rssi, bearing, float(vector[end]), float(vector[end + 1]), vector[end + 2 :]
+        )
 
     def blurred(self, factor: float) -> "Model":
         return replace(
@@ -131,7 +133,7 @@ class Problem:
         self.power_sd = np.where(familiar, _POWER_WOBBLE, _POWER_UNKNOWN)[self.target]
         self.dice = np.random.default_rng(0).random(len(snapshots))
 
-        self.rssi_places = self.per_sensor(self.weight[:, None] * (self.rssi_count > 0) * self.exact)
+        self.rssi_places = self.per_sensor(self.weight[:, None] * (self.rssi_count > 0))
         self.bearing_places = self.per_sensor(self.weight[:, None] * (self.bearing_count > 0))
         self.fast_rssi_variance = self._pooled(self.column("rssi_variance"), np.mean)
         self._fast_rssi = self.fast_rssi_variance / SD_PER_SCALE**2
@@ -148,7 +150,9 @@ class Problem:
         if not self.has_rssi:
             return
         heard = self.rssi_count > 0
-        self.sensitivity = radio.sensitivities(self._pooled(least, lambda x: np.quantile(x, _WEAKEST), np.nan, 1))
+        self.sensitivity = radio.sensitivities(
+            self._pooled(least, lambda x: np.quantile(x, _WEAKEST), np.nan, 1)
+        )
         limit = self.sensitivity[self.sensor]
         if self.rssi[heard].max() - self.sensitivity.min() >= 2 * CONSTANTS["clear_margin"]:
             self.exact[:] = radio.above_noise(self.rssi, limit)
@@ -203,11 +207,26 @@ class Problem:
             model.log_bearing_scale, self._fast_bearing, self.sensor[rows], self.bearing_count[rows], 0.0
         )
 
+    def steady_share(self, model: Model) -> float:
+        """Of the variance of the sharpest kind of reading: the part that a tracker cannot average away."""
+        rows = np.arange(len(self.sensor))
+        if self.has_bearings:
+            precision, share = self.bearing_precision(model, rows)
+            return float(np.average(share, weights=precision))
+        precision = self.rssi_precision(model, rows)[0] * self.exact
+        fast = precision * self._fast_rssi[self.sensor] / np.maximum(self.weighed_count, 1)
+        return float(1 - np.average(fast, weights=precision))
+
     def model_of(self, calibration: Calibration) -> Model:
         """`calibration` has one fit for each sensor, in order, as `in_force` makes it."""
         gain, offset, steady, spread = np.array(
             [
-                (fit.gain, fit.heading_offset, math.hypot(radio.shadowing(fit), fit.gain_sd), fit.bearing_spread)
+                (
+                    fit.gain,
+                    fit.heading_offset,
+                    math.hypot(radio.shadowing(fit), fit.gain_sd),
+                    fit.bearing_spread,
+                )
                 for fit in calibration.sensors.values()
             ]
         ).T

@@ -26,4 +26,4 @@ def weigh(distance: Floats, worth: Floats) -> tuple[Floats, Ints]:
 
 
 def nearness(distance: Floats, radius: float) -> Floats:
-    return np.exp(-0.5 * np.minimum(distance / radius, 8.0) ** 2)
+    return np.asarray(np.exp(-0.5 * np.minimum(distance / radius, 8.0) ** 2))

@@ -72,7 +72,9 @@ class Calibrator:
             survey = fit(self._config, snapshots, self._walkable)
             maps = add_maps(survey)
             if survey.adopted or maps:
-                calibration = msgspec.structs.replace((maps or survey).calibration, surveyed=True, outline=outline(snapshots["known"]))
+                calibration = msgspec.structs.replace(
+                    (maps or survey).calibration, surveyed=True, outline=outline(snapshots["known"])
+                )
         if len(snapshots := self._collector.store.snapshots()):
             ordinary = fit(self._config, snapshots, self._walkable, calibration)
             calibration = ordinary.calibration if ordinary.adopted else calibration

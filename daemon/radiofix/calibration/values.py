@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from radiofix.calibration.model import Model, Problem
 from radiofix.calibration.solver import Prior, State
+from radiofix.site import radio
 from radiofix.site.fit import Calibration, SensorFit, pose_of
 
 GAIN_DRIFT = 1.0  # dB by which a gain wanders after it is fitted, with temperature and furniture
@@ -26,10 +27,10 @@ def with_values(problem: Problem, current: Calibration, prior: Prior, state: Sta
             values |= {"gain": model.gain[index], "gain_sd": math.hypot(sd.gain[index], GAIN_DRIFT)}
         if free.offset[index]:
             values |= {"heading_offset": model.offset[index], "heading_sd": sd.offset[index]}
-        if free.log_rssi_scale[index]:
+        # Without truth, positions soak up the noise of signal strengths, and add to that of bearings.
+        if free.log_rssi_scale[index] and (problem.surveyed or shadowing[index] > radio.shadowing(fit)):
             values |= {"rssi_noise": noise[index], "shadowing": shadowing[index]}
         if free.log_bearing_scale[index]:
-            # Without truth, an error of position passes for noise in the bearings.
             widest = math.inf if problem.surveyed else SensorFit().bearing_spread
             values["bearing_spread"] = min(spread[index], widest)
         if problem.rssi_places[index]:

@@ -88,7 +88,9 @@ def anywhere(problem: Problem, walkable: NDArray[np.bool_] | None) -> Whereabout
     loudness = np.where(problem.rssi_count > 0, problem.rssi, np.where(heard, -1e3, -np.inf))
     strongest = np.take_along_axis(problem.sensor, loudness.argmax(axis=1)[:, None], axis=1)[:, 0]
     floor = np.where(problem.known, problem.snapshots["floor"], layout.floor[strongest])
-    log_walkable = np.zeros((len(bounds), 1, 1)) if walkable is None else _log_walkable(_cropped(walkable, site, layout))
+    log_walkable = (
+        np.zeros((len(bounds), 1, 1)) if walkable is None else _log_walkable(_cropped(walkable, site, layout))
+    )
     where = Whereabouts(
         np.zeros(0), floor, bounds, site, np.zeros((len(bounds), rows, columns)), log_walkable
     )

@@ -10,6 +10,7 @@ from radiofix.config import Config
 from radiofix.config.problems import Key, dotted
 from radiofix.config.section import Section
 from radiofix.evaluation.weaknesses import weaknesses
+from radiofix.service.embedded.choice import describe_broker
 from radiofix.site.coverage import Coverage, has_heading
 from radiofix.site.fit import Calibration
 from radiofix.site.layout import Layout
@@ -55,10 +56,7 @@ def summary(
     ] * config.learning.enabled
     yield "Calibration", ", then ".join(sources) or "none"
     mqtt = config.mqtt
-    if mqtt.url:
-        yield "Broker", "{} port {}".format(*mqtt.address()) + " with TLS" * mqtt.tls
-    else:
-        yield "Broker", f"embedded, on {mqtt.listen}"
+    yield "Broker", describe_broker(mqtt)[0]
     yield "Input", f"native from {mqtt.prefix}/readings"
     for source in config.inputs:
         yield (
@@ -98,6 +96,7 @@ def warnings(
         yield 'Home Assistant gets only targets that have a table, and there are none; add [targets."ID"]'
     if calibration and (missing := [name for name in config.sensors if name not in calibration.sensors]):
         yield f"site.calibration has no fit for sensors {_listed(missing)}; run `radiofix calibrate` again"
+    yield from describe_broker(config.mqtt)[1]
     # These are warnings because the daemon may run on another machine, or as another user.
     yield from _unreadable(("mqtt",), config.mqtt)
     yield from _unreadable(("http",), config.http)

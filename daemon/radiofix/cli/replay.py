@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
@@ -22,6 +22,9 @@ from radiofix.config import load_config
 from radiofix.evaluation.scoring import Match, match, summarise
 from radiofix.tracking.estimate import Estimate
 
+if TYPE_CHECKING:
+    from radiofix.tracking.tracker import Tracker
+
 
 def replay(
     config: ConfigOption,
@@ -36,6 +39,9 @@ def replay(
     ] = None,
     plot: PlotOption = None,
     geojson: GeoJsonOption = None,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Calibrate in the background, as the daemon would. Saves nothing.")
+    ] = False,
     on_map: Annotated[
         bool, typer.Option("--map", help="Play it on the map instead, with pause, speed and the truth.")
     ] = False,
@@ -45,10 +51,12 @@ def replay(
 
     Estimates go to stdout as JSON Lines, and everything else to stderr.
     """
-    site = load_config(config, overrides or ())
+    site = load_config(config, [*(overrides or ()), *["learning.enabled=true"] * learn])
     if on_map:
         if plot or geojson:
             fail("--map writes no file, so leave out --plot and --geojson")
+        if learn:
+            fail("--map does not learn. Run `radiofix calibrate` first, and set site.calibration")
         replay_on_map(site, readings, truth, seed)
         return
     if plot:
@@ -66,7 +74,8 @@ def replay(
     with progress_bar("Loading the filter, which is compiled the first time"):
         tracker.warm_up()
     with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
-        estimates = _written(play(tracker, recorded_readings(site, readings, overview, drops, advance)))
+        steps = play(tracker, recorded_readings(site, readings, overview, drops, advance))
+        estimates = _written(_learning(tracker, steps) if learn else steps)
         estimates = saving_geojson(estimates, geojson, site) if geojson else estimates
         matches = match(points, trails.following(estimates) if plot else estimates)
     overview.report()
@@ -80,6 +89,16 @@ def replay(
         from radiofix.evaluation.plots import draw_tracks
 
         save_plot(draw_tracks(site, trails, matches, readings.name), plot)
+
+
+def _learning(tracker: "Tracker", steps: Iterable[list[Estimate]]) -> Iterator[list[Estimate]]:
+    from radiofix.calibration.learner import Learner, learning
+
+    learner = Learner(tracker.config)
+    yield from learning(tracker, learner, steps)
+    note(f"Learning adopted {learner.adopted} calibration{'s' * (learner.adopted != 1)}.")
+    for name, doubt in learner.doubts.items():
+        note(f"{name}: {doubt}")
 
 
 def _written(steps: Iterable[list[Estimate]]) -> Iterator[Estimate]:

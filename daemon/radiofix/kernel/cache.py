@@ -69,7 +69,9 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
 @functools.cache
 def _announce() -> None:
-    logging.getLogger(__name__).info("Compiling the filter, which takes about a minute, once for each version")
+    logging.getLogger(__name__).info(
+        "Compiling the filter, which takes about a minute, once for each version"
+    )
 
 
 def compile_request() -> None:

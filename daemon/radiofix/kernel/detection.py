@@ -65,4 +65,6 @@ def above_noise(model: Model, sensor: Sensor, rssi: float) -> float:
     """0 for a mean at the sensor's noise floor, which is only an upper limit; 1 for one well above it."""
     if model.loudest - model.weakest < 2 * model.clear_margin:
         return f32(1)  # so far, the weakest signal may be far above any floor
-    return clamp((rssi - sensitivity(model, sensor)) / (model.floor_band + f32(1e-6)) - f32(1), f32(0), f32(1))
+    return clamp(
+        (rssi - sensitivity(model, sensor)) / (model.floor_band + f32(1e-6)) - f32(1), f32(0), f32(1)
+    )

@@ -18,7 +18,8 @@ _MIN_SPREAD = math.radians(1.0)
 def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, float]:
     """The variance of one reading that belongs to the place, and that which averages out."""
     if link.kind == RSS:
-        return f64(sensor.shadowing) ** 2, f64(sensor.fading) ** 2
+        # A sensor that sends means has averaged about one fade a second.
+        return f64(sensor.shadowing) ** 2, f64(sensor.fading) ** 2 / max(f64(link.window), 1.0)
     variance = f64(sensor.bearing_spread) ** 2
     if link.spread > 0:  # the device knows its noise, but not the room's reflections
         return model.reflections * variance, max(f64(link.spread), _MIN_SPREAD) ** 2
@@ -45,13 +46,11 @@ def gather_evidence(world: World, track: Track, links: Records, evidence: Record
         if link.kind == RSS:
             factor.a = link.mean_a - sensor.gain - sensor.correction[RSS]
             factor.exact = link.share * above_noise(model, sensor, link.mean_a)
-            own *= 1.0 if track.lead == RSS else model.array_gain ** 2
+            own *= 1.0 if track.lead == RSS else model.array_gain**2
             # The more that has been lost on the way, the more of it is the work of unknown obstacles.
             own += (model.obstruction * min(max(loudest - factor.a, 0.0), model.obstructed_range)) ** 2
             if track.fixed:  # nothing moves, so a fade lasts
                 steady += fast
-            if link.window > 0:  # the sensor has averaged it away
-                fast = 0.0
         else:
             if link.kind == ELEVATION:
                 angle = math.atan2(link.mean_b if sensor.polarity > 0 else -link.mean_b, link.mean_a)

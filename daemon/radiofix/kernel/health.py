@@ -30,8 +30,8 @@ from radiofix.kernel.records import (
 from radiofix.kernel.strength import LEVEL_CURVATURE, is_known, strength_residuals
 
 _NONE = OFFSETS // 2  # the offset of 0; those next to it count as sound too
-_LEAST_DECIBELS, _LEAST_RADIANS = 3.0, math.radians(6.0)  # steady errors, however well it is calibrated
-_MOVED = 0.3  # of the readings' variance: a change by so much means another place
+_LEAST_DECIBELS, _LEAST_RADIANS = 4.0, math.radians(6.0)  # steady errors, however well it is calibrated
+_MOVED, _MOVED_DECIBELS = 0.1, 3.0  # another place is so many spacings away, or sounds so different
 _PLACES = 60.0  # that a verdict rests on
 _MOST = 2.0  # log odds from one place
 _BEST_RECORD = -6.0  # log odds; a long good record must not hide a new fault
@@ -62,7 +62,9 @@ def testify(
             _support_by_residual(model, sensor, factor, link)
         none = link.support[_NONE]
         for offset in range(OFFSETS):
-            link.support[offset] = factor.weight * clamp(link.support[offset] - none, f32(-_MOST * 2), f32(_MOST * moved))
+            link.support[offset] = factor.weight * clamp(
+                link.support[offset] - none, f32(-_MOST * 2), f32(_MOST * moved)
+            )
         link.testifies = True
 
 
@@ -77,18 +79,19 @@ def _has_majority(track: Track, evidence: Records, factors: int) -> bool:
 
 @internal
 def _has_moved(world: World, track: Track, links: Records) -> bool:
-    """By the readings, since the estimate may be stuck at a sensor that is too loud."""
+    """Signal strengths must say so themselves, since the estimate may be stuck at a sensor that is too loud."""
     change = compared = 0.0
     for place in range(track.links):
         link = links[place]
-        if link.kind == track.lead and link.share > 0.5 and link.count > 0.5:
-            steady, fast = noise_variances(world.model, world.sensors[link.sensor], link)
-            change += ((link.mean_a - link.sworn_a) ** 2 + (link.mean_b - link.sworn_b) ** 2) / (steady + fast)
+        if link.kind == RSS and link.share > 0.5 and link.count > 0.5:
+            change += (link.mean_a - link.sworn_a) ** 2
             compared += 1
-    if change <= _MOVED * compared:
+    way = math.sqrt((track.mean_x - track.sworn_x) ** 2 + (track.mean_y - track.sworn_y) ** 2)
+    if change <= _MOVED_DECIBELS**2 * compared if track.lead == RSS else way < _MOVED * world.model.spacing:
         return False
+    track.sworn_x, track.sworn_y = track.mean_x, track.mean_y
     for place in range(track.links):
-        links[place].sworn_a, links[place].sworn_b = links[place].mean_a, links[place].mean_b
+        links[place].sworn_a = links[place].mean_a
     return True
 
 
@@ -107,8 +110,8 @@ def _support_by_probes(
     """A loud sensor draws the estimate to itself, and then seems right. The probes lie everywhere."""
     sensor, weight, gap = world.sensors[link.sensor], work.rows[FIT], work.rows[GAP]
     strength_residuals(world, work, track, probes, count, factor)
-    step, precision = _step(world.model, sensor, link), factor.precision
-    free = f32(0) if is_known(world.model, track) else precision * factor.exact
+    step, precision = _step(world.model, sensor, link), min(factor.precision, f32(_LEAST_DECIBELS**-2))
+    free = f32(0) if is_known(world.model, track) else factor.precision * factor.exact
     curvature = work.rows[LEVEL_CURVATURE]
     tail, exact = world.model.rss_tail, factor.exact
     narrow, strength = precision / tail, f32(0.5 * LN2) * (tail + f32(1))

@@ -81,7 +81,7 @@ def add_likelihood(
             elevation_misses(sensor, factor.a, factor.b, x, y, height, count, miss)
         weigh_squares(model, model.bearing_tail, factor.weight, factor.precision, miss, fit, count)
     if fitting:
-        finish_fit(model, work, cloud, count, fit)
+        finish_fit(model, work, track, cloud, count, fit)
 
 
 @internal

@@ -79,7 +79,7 @@ def find_link(track: Track, links: Records, sensor: int, kind: int, strength: fl
         link.sensor, link.kind, link.time, link.used, link.aired = sensor, kind, NEVER, NEVER, 0.0
         link.new_a = link.new_b = link.new_count = link.quick_a = link.quick_b = link.quick_count = f32(0)
         link.mean_a = link.mean_b = link.count = link.share = link.window = f32(0)
-        link.residual = link.trend = link.sworn_a = link.sworn_b = f32(0)
+        link.residual = link.trend = link.sworn_a = f32(0)
         link.testifies = False
     return chosen
 

@@ -9,7 +9,24 @@ import math
 from radiofix.kernel.approx import LN2, clamp, exp, log2
 from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.ess import normalise
-from radiofix.kernel.records import FIT, GAP, LOG_WEIGHT, POSTERIOR, RSS, SLABS, SLOPE, SPARE, Floats, Model, Records, Track, Work, World, X, Y
+from radiofix.kernel.records import (
+    FIT,
+    GAP,
+    LOG_WEIGHT,
+    POSTERIOR,
+    RSS,
+    SLABS,
+    SLOPE,
+    SPARE,
+    Floats,
+    Model,
+    Records,
+    Track,
+    Work,
+    World,
+    X,
+    Y,
+)
 from radiofix.kernel.summary import second_moment
 
 _DIAGONAL = math.sqrt(0.5)
@@ -63,14 +80,18 @@ def log_prior(model: Model, track: Track, x: Floats, y: Floats, count: int, fit:
 
 
 @internal
-def _log_plateau(low: Floats, high: Floats, scale: float, x: Floats, y: Floats, count: int, fit: Floats) -> None:
+def _log_plateau(
+    low: Floats, high: Floats, scale: float, x: Floats, y: Floats, count: int, fit: Floats
+) -> None:
     narrow = f32(1 / scale**2)
     low_0, low_1, low_2, low_3 = low[0], low[1], low[2], low[3]
     high_0, high_1, high_2, high_3 = high[0], high[1], high[2], high[3]
     for i in range(count):
         a, b, c, d = _projections(x[i], y[i])
-        beyond = max(max(low_0 - a, a - high_0), max(low_1 - b, b - high_1))
-        beyond = max(max(beyond, f32(0)), max(max(low_2 - c, c - high_2), max(low_3 - d, d - high_3)))
+        beyond = max(f32(0), low_0 - a, a - high_0)
+        beyond = max(beyond, low_1 - b, b - high_1)
+        beyond = max(beyond, low_2 - c, c - high_2)
+        beyond = max(beyond, low_3 - d, d - high_3)
         fit[i] = f32(-2 * LN2) * log2(f32(1) + narrow * beyond * beyond)
 
 

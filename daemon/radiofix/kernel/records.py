@@ -199,7 +199,6 @@ class Link:
     spread: Real
     residual: Real
     sworn_a: Real  # the mean when the track last testified to the sensors' health
-    sworn_b: Real
     testifies: Whole  # `support` waits for the sensor's health
     support: Annotated[Floats, ("f4", OFFSETS)]
 
@@ -289,7 +288,9 @@ class Track:
     anchor_x: Real
     anchor_y: Real
     rest: Real  # ticks
-    untried: Whole  # searches since it last testified to the sensors' health
+    sworn_x: Real  # where it last testified to the sensors' health,
+    sworn_y: Real
+    untried: Whole  # and the searches since
     floor: Whole
     floor_doubt: Real
     zone: Whole  # 0 is outside all zones

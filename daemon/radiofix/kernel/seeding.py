@@ -92,7 +92,7 @@ def seed(world: World, work: Work, track: Track, cloud: Floats, factors: int) ->
     """Fill a cloud with weighted draws."""
     model, count = world.model, world.model.capacity
     track.count, track.level = count, track.prior_level + track.level_shift
-    track.exponent, track.floor_loss = model.exponent, model.floor_loss
+    track.exponent, track.floor_loss, track.misfit = model.exponent, model.floor_loss, f32(1)
     scatter(world, track, cloud, count)
     for _ in range(3):  # the fit of the path loss starts far from its end
         evaluate(world, work, track, cloud, count, factors)
@@ -110,7 +110,12 @@ def mend(world: World, work: Work, track: Track, cloud: Floats, factors: int) ->
     for _ in range(_SWEEPS):
         xx, _xy, yy = second_moment(weight, x, y, count, dot(weight, x, count), dot(weight, y, count))
         size = f32(math.sqrt(0.5 * (xx + yy)) + track.search_scale / math.sqrt(count))
-        noise_key, size_key, floor_key, accept_key = next_key(track), next_key(track), next_key(track), next_key(track)
+        noise_key, size_key, floor_key, accept_key = (
+            next_key(track),
+            next_key(track),
+            next_key(track),
+            next_key(track),
+        )
         copy_cloud(model, cloud, trial, count)
         for i in range(count):
             first, second = normal_pair(noise_key, i)
@@ -122,13 +127,15 @@ def mend(world: World, work: Work, track: Track, cloud: Floats, factors: int) ->
                 trial[FLOOR, i] = min(int(uniform(floor_key, i) * model.floors), model.floors - 1)
         evaluate(world, work, track, trial, count, factors)
         for i in range(count):
-            if _accepts(accept_key, i, trial[POSTERIOR, i] - cloud[POSTERIOR, i]) and is_allowed(world, trial, i):
+            if _accepts(accept_key, i, trial[POSTERIOR, i] - cloud[POSTERIOR, i]) and is_allowed(
+                world, trial, i
+            ):
                 _take(model, trial, i, cloud, i)
 
 
 @internal
 def recover(world: World, work: Work, track: Track, links: Records, cloud: Floats, factors: int) -> None:
-    """Offer some of an equally weighted cloud a place anywhere, by independent Metropolis-Hastings.
+    """Offer some of the particles a place anywhere, by independent Metropolis-Hastings.
 
     This keeps the posterior, and so costs a cloud that is right nothing. It restores a mirror image that
     resampling has lost, and leads a cloud that is wrong to where the readings point.

@@ -40,5 +40,7 @@ def count_silences(world: World, track: Track, links: Records, now: float, aired
         # Packets also collide and scans pause, so the first few that are missed say little.
         missed = ((track.airtime - link.aired) / due - 1) / model.patience
         if missed > 0:
-            link.new_count = -math.expm1(-min(missed * missed, 30.0)) * aired / max(track.period, sensor.cadence)
+            link.new_count = (
+                -math.expm1(-min(missed * missed, 30.0)) * aired / max(track.period, sensor.cadence)
+            )
             link.new_a = link.new_count * limit

@@ -82,14 +82,13 @@ def advance(
             mend(world, work, track, cloud, factors)
         report(world, work, track, cloud, elapsed, born)
         review(world, track, own, evidence, factors, born)
-        searches = model.probes > 0 and now - track.probed >= max(track.tick, _MIN_PROBE_INTERVAL)
-        if searches or model.always or track.share < threshold(model, track.count):
+        if model.always or track.share < threshold(model, track.count):
             wanted = needed_size(model, work, track, cloud) if model.adaptive else model.capacity
             resample(model, work, track, cloud, wanted)
             track.resamplings += 1
             if moves is not None and not (born or mended):
                 after_resampling(world, work, track, cloud, factors, elapsed)
-        if searches:
+        if model.probes > 0 and now - track.probed >= max(track.tick, _MIN_PROBE_INTERVAL):
             track.probed = now
             recover(world, work, track, own, cloud, factors)
         doubt = f64(track.lead == RSS)

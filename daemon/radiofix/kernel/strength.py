@@ -61,7 +61,9 @@ def begin_fit(model: Model, work: Work, track: Track, cloud: Floats, count: int,
     """Start the sums with the priors."""
     rows, variance = work.rows, _KNOWN
     if track.prior_level_variance > 0:
-        variance = model.body_loss**2 + 1 / (1 / track.prior_level_variance + track.level_weight / _MEANS_PER_LEVEL)
+        variance = model.body_loss**2 + 1 / (
+            1 / track.prior_level_variance + track.level_weight / _MEANS_PER_LEVEL
+        )
     _begin(cloud[LEVEL], track.prior_level + track.level_shift, variance, rows[_L], rows[_LL], fit, count)
     _begin(cloud[EXPONENT], model.exponent, model.exponent_sd**2 + _KNOWN, rows[_E], rows[_EE], fit, count)
     fill(rows[_LE], count, f32(0))
@@ -126,7 +128,9 @@ def weigh_strength(
 
 
 @internal
-def strength_residuals(world: World, work: Work, track: Track, cloud: Floats, count: int, factor: Evidence) -> None:
+def strength_residuals(
+    world: World, work: Work, track: Track, cloud: Floats, count: int, factor: Evidence
+) -> None:
     """Leaves measured less expected in GAP, and the spreading loss in SPREADING."""
     model, sensor, rows = world.model, world.sensors[factor.sensor], work.rows
     x, y, height, gap, loss = rows[PAST_X], rows[PAST_Y], rows[HEIGHT], rows[GAP], rows[SPREADING]
@@ -148,10 +152,11 @@ def strength_residuals(world: World, work: Work, track: Track, cloud: Floats, co
 
 
 @internal
-def finish_fit(model: Model, work: Work, cloud: Floats, count: int, fit: Floats) -> None:
+def finish_fit(model: Model, work: Work, track: Track, cloud: Floats, count: int, fit: Floats) -> None:
     """Take Newton's step, and add what it gains and the width of the peak to `fit`."""
+    half = f32(0 if track.fixed else 0.5 * LN2)  # the fixed filter needs a plain χ², and maximises instead
     if model.floors > 1:
-        _step_floor_loss(work, cloud[FLOOR_LOSS], count, fit)
+        _step_floor_loss(work, cloud[FLOOR_LOSS], count, half, fit)
     rows, level, exponent = work.rows, cloud[LEVEL], cloud[EXPONENT]
     by_level, by_exponent, ll, le, ee = rows[_L], rows[_E], rows[_LL], rows[_LE], rows[_EE]
     step, least = rows[GAP], min(f32(_LEAST_EXPONENT), model.exponent)
@@ -159,8 +164,10 @@ def finish_fit(model: Model, work: Work, cloud: Floats, count: int, fit: Floats)
         inverse = f32(1) / ll[i]
         pull, stiffness = by_exponent[i] - le[i] * by_level[i] * inverse, _reduced(ee[i], le[i], inverse)
         change = max(pull / stiffness, least - exponent[i])
-        gain = change * (pull - f32(0.5) * stiffness * change) + f32(0.5) * by_level[i] * by_level[i] * inverse
-        fit[i] += gain - f32(0.5 * LN2) * log2(ll[i] * stiffness)
+        gain = (
+            change * (pull - f32(0.5) * stiffness * change) + f32(0.5) * by_level[i] * by_level[i] * inverse
+        )
+        fit[i] += gain - half * log2(ll[i] * stiffness)
         step[i] = change
     for i in range(count):
         level[i] += (by_level[i] - le[i] * step[i]) / ll[i]
@@ -174,7 +181,7 @@ def _reduced(own: float, cross: float, inverse: float) -> float:
 
 
 @internal
-def _step_floor_loss(work: Work, floor_loss: Floats, count: int, fit: Floats) -> None:
+def _step_floor_loss(work: Work, floor_loss: Floats, count: int, half: float, fit: Floats) -> None:
     """Solve for the floor loss, and leave the gradient of the other two as it then is."""
     rows = work.rows
     by_level, by_exponent, ll, le, ee = rows[_L], rows[_E], rows[_LL], rows[_LE], rows[_EE]
@@ -189,7 +196,7 @@ def _step_floor_loss(work: Work, floor_loss: Floats, count: int, fit: Floats) ->
         step[i], width[i] = pull / stiffness, stiffness
     for i in range(count):
         change = max(step[i], -floor_loss[i])
-        fit[i] += change * (by_floor[i] - f32(0.5) * ff[i] * change) - f32(0.5 * LN2) * log2(width[i])
+        fit[i] += change * (by_floor[i] - f32(0.5) * ff[i] * change) - half * log2(width[i])
         step[i] = change
     for i in range(count):
         floor_loss[i] += step[i]

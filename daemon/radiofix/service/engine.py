@@ -43,7 +43,6 @@ class Engine:
     _learner: Learner
 
     def __init__(self, drops: Drops, health: Health, state: State | None) -> None:
-        self.calibrations = 0
         self._drops, self._health, self._state = drops, health, state
         self._thread = ThreadPoolExecutor(1, "tracker")
         # Its priority stays the same: a slower thread would hold the GIL for longer.
@@ -78,6 +77,11 @@ class Engine:
     async def call(self, function: Callable[[Tracker], T]) -> T:
         """Run a function between two steps."""
         return await self._on_thread(lambda: function(self._tracker))
+
+    @property
+    def calibrations(self) -> int:
+        """That were adopted."""
+        return self._learner.adopted if self.started else 0
 
     def warnings(self) -> dict[str, list[str]]:
         """The learner's doubts about each sensor, as of its last fit."""
@@ -149,19 +153,20 @@ class Engine:
                 await self._in_background(self._state.save)
 
     async def _run_fit(self, fit: Fit) -> None:
-        reloads = self._reloads
+        reloads, doubts = self._reloads, self._learner.doubts
         calibration = await self._in_background(fit)
         self._health.recover("learning")
 
         def adopt(tracker: Tracker) -> None:
             # A fit from before a reload is for a layout that may have changed.
-            if calibration is not None and reloads == self._reloads:
+            if reloads != self._reloads:
+                return
+            if calibration is not None:
                 self._learner.adopt(calibration)
                 tracker.set_calibration(calibration)
-                self.calibrations += 1
                 log.info("Adopted a better calibration, with path-loss exponent %.2f", calibration.exponent)
-                if self._state is not None:
-                    self._state.remember(calibration)
+            if self._state is not None and (calibration is not None or doubts != self._learner.doubts):
+                self._state.remember(self._learner.state)
 
         await self.call(adopt)
 

@@ -1,12 +1,12 @@
 """The learned calibration on disk: where it is kept, and how rarely it is written."""
 
 import hashlib
-import itertools
 import logging
 import os
 import re
 from pathlib import Path
 
+from radiofix.service.aside import set_aside
 from radiofix.service.clocks import elapsed
 from radiofix.service.health import Health
 from radiofix.site.calibration_file import (
@@ -87,10 +87,8 @@ class State:
             log.info("Saved the learned calibration to %s", self._path)
 
     def _set_aside(self, why: str, error: CalibrationFileError) -> None:
-        names = (self._path.with_name(f"{self._path.name}.{why}-{n}") for n in itertools.count(1))
-        aside = next(name for name in names if not os.path.lexists(name))
         try:
-            self._path.rename(aside)
+            aside = set_aside(self._path, why)
         except OSError as failure:
             self._protect(f"{error}. It cannot be set aside: {failure.strerror}")
         else:

@@ -7,7 +7,7 @@ The radio model is deliberately not the filter's, so that a good score means som
     readings, truth = list(world.readings(60)), world.truth(60)
 """
 
-from radiofix.simulation.radio import ESPRESENSE, LORA, Lie, Radio
+from radiofix.simulation.radio import ESPRESENSE, LORA, SPARSE, Lie, Radio
 from radiofix.simulation.sites import grid_site
 from radiofix.simulation.walks import Walk, route, still, tour, wander
 from radiofix.simulation.world import START, Simulation, Tag
@@ -15,6 +15,7 @@ from radiofix.simulation.world import START, Simulation, Tag
 __all__ = [
     "ESPRESENSE",
     "LORA",
+    "SPARSE",
     "START",
     "Lie",
     "Radio",

@@ -1,15 +1,17 @@
 """What sensors measure of a transmitter, with the faults of real radios."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radiofix.config import Config
 from radiofix.simulation.walks import Floats
 from radiofix.site.layout import site_layout
 
 _WAVES = 48  # cosines that make up one random field
+_NOISE_SPREAD = 0.7  # dB
 _NEAREST = 0.3  # metres; closer than this, a signal grows no stronger
 
 
@@ -41,7 +43,14 @@ class Radio:
     rice_factor: float = 4.0
     """Direct over scattered power, in the fast fading. 0 is Rayleigh; a large value is no fading."""
     floor_loss: float = 12.0
+    wall_loss: float = 0.0
+    """For each of `walls` that the straight path crosses."""
+    walls: Sequence[tuple[float, float, float, float]] = ()
+    """From x, y to x, y, on every floor."""
     sensitivity: float = -102.0
+    sensitivity_spread: float = 0.0
+    noise_floor: bool = False
+    """A sensor reports its own noise, at its sensitivity, where others would report nothing."""
     loss: float = 0.15
     """Share of packets that a sensor misses, besides those below `sensitivity`."""
     rssi: bool = True
@@ -59,6 +68,7 @@ class Radio:
 
 
 ESPRESENSE = Radio(window=15.0, exponent=2.7)
+SPARSE = Radio(interval=30.0, jitter=0.9, loss=0.5)
 LORA = Radio(interval=30.0, jitter=0.3, power=-18.0, exponent=2.9, shadowing=5.0, sensitivity=-137.0)
 
 
@@ -88,6 +98,7 @@ class Channel:
         distance = radio.shadow_distance * self.layout.spacing
         self._shadows = _Field(rng, len(names), distance)
         self._reflections = _Field(rng, len(names), distance)
+        self.sensitivities = rng.normal(radio.sensitivity, radio.sensitivity_spread, len(names))
         bearings = radio.bearings
         self._has_bearings = np.array(
             [bearings if isinstance(bearings, bool) else n in bearings for n in names]
@@ -96,13 +107,21 @@ class Channel:
         self._lies = [(names.index(name), lie) for name, lie in radio.lies.items()]
 
     def measure(
-        self, rng: np.random.Generator, times: Floats, points: Floats, levels: Floats, power: float
+        self, rng: np.random.Generator, times: Floats, points: Floats, levels: Floats, power: Floats
     ) -> tuple[Floats, Floats]:
-        """RSS and azimuth of packets sent at `times` from `points`, which are rows of x, y and z."""
+        """RSS and azimuth of packets sent at `times` from `points`, which are rows of x, y and z.
+
+        `power` is that of each packet toward each sensor.
+        """
         offsets = points[:, None] - self.layout.position
         rssi = power + self._path_gain(rng, points, offsets, levels)
         azimuth = self._azimuth(rng, points, offsets) if self._has_bearings.any() else rssi * np.nan
-        missed = (rssi < self.radio.sensitivity) | (rng.random(rssi.shape) < self.radio.loss)
+        missed = rng.random(rssi.shape) < self.radio.loss
+        if self.radio.noise_floor:
+            noise = self.sensitivities + rng.normal(0, _NOISE_SPREAD, rssi.shape)
+            rssi = 10 * np.log10(10 ** (rssi / 10) + 10 ** (noise / 10))
+        else:
+            missed |= rssi < self.sensitivities
         for sensor, lie in self._lies:
             rssi[times >= lie.start, sensor] += lie.rssi
             azimuth[times >= lie.start, sensor] += lie.azimuth
@@ -120,9 +139,18 @@ class Channel:
             self.gains
             - 10 * radio.exponent * np.log10(distance)
             - radio.floor_loss * np.abs(levels[:, None] - self.layout.floor)
+            - radio.wall_loss * self._walls_crossed(points[:, None, :2], self.layout.position[:, :2])
             + radio.shadowing * self._shadows.at(points)
             + 10 * np.log10(fading)
         )
+
+    def _walls_crossed(self, here: Floats, there: Floats) -> Floats:
+        crossed = np.zeros((len(here), len(there)))
+        for start, end in np.reshape(self.radio.walls, (-1, 2, 2)):
+            crossed += (_side(start, end, here) != _side(start, end, there)) & (
+                _side(here, there, start) != _side(here, there, end)
+            )
+        return crossed
 
     def _azimuth(self, rng: np.random.Generator, points: Floats, offsets: Floats) -> Floats:
         radio, layout = self.radio, self.layout
@@ -134,6 +162,11 @@ class Channel:
         seen = np.where(rng.random(true.shape) < radio.bearing_outliers, stray, seen)
         seen = np.where(layout.linear, np.degrees(np.arcsin(np.sin(np.radians(seen)))), seen)
         return np.where(self._has_bearings & (np.abs(true) <= self._half_view), seen, np.nan)
+
+
+def _side(start: Floats, end: Floats, point: Floats) -> NDArray[np.bool_]:
+    along, away = end - start, point - start
+    return np.asarray(along[..., 0] * away[..., 1] > along[..., 1] * away[..., 0])
 
 
 def _wrap(degrees: Floats) -> Floats:

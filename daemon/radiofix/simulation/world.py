@@ -10,7 +10,7 @@ import numpy as np
 
 from radiofix.config import Config
 from radiofix.simulation.radio import Channel, Radio
-from radiofix.simulation.walks import Walk
+from radiofix.simulation.walks import Floats, Walk
 from radiofix_drivers import Reading
 from radiofix_drivers.transports.files import TruthPoint
 
@@ -28,6 +28,8 @@ class Tag:
     height: float | None = None
     appears: float = 0.0
     leaves: float = math.inf
+    body_loss: float = 0.0
+    """dB lost toward sensors straight behind its wearer, who faces the way that they last went."""
 
 
 class Simulation:
@@ -82,12 +84,19 @@ class Simulation:
         height = self.config.site.target_height if tag.height is None else tag.height
         end = min(end, tag.leaves)
         last = tag.appears - rng.uniform(0, interval * (1 - radio.jitter))
+        facing = np.array([1.0, 0.0])
         while last < end:
             times = last + np.cumsum(interval * rng.uniform(1 - radio.jitter, 1 + radio.jitter, _BATCH))
             last = times[-1]
             x, y, levels = tag.walk.at(times)
             z = np.interp(levels, np.arange(len(layout.elevations)), layout.elevations) + height
-            rssi, azimuth = self.channel.measure(rng, times, np.column_stack([x, y, z]), levels, power)
+            powers = np.full((_BATCH, len(layout.sensors)), power, float)
+            if tag.body_loss:
+                facings = _facings(tag.walk, times, facing)
+                away, facing = layout.position[:, :2] - np.column_stack([x, y])[:, None], facings[-1]
+                ahead = (away * facings[:, None]).sum(axis=2) / (np.linalg.norm(away, axis=2) + 1e-9)
+                powers -= tag.body_loss * np.maximum(-ahead, 0)
+            rssi, azimuth = self.channel.measure(rng, times, np.column_stack([x, y, z]), levels, powers)
             for row in np.flatnonzero(times < end).tolist():
                 time = round(self.start + float(times[row]), 3)
                 values = zip(layout.sensors, rssi[row].tolist(), azimuth[row].tolist(), strict=True)
@@ -98,6 +107,13 @@ class Simulation:
                         reading.floor = self._floor(levels[row])
                     if reading.rssi is not None or reading.azimuth is not None:
                         yield reading
+
+
+def _facings(walk: Walk, times: Floats, facing: Floats) -> Floats:
+    steps = (np.array(walk.at(times + 0.1)) - np.array(walk.at(times)))[:2].T
+    for row, step in enumerate(steps):
+        steps[row] = facing = step / length if (length := np.linalg.norm(step)) else facing
+    return steps
 
 
 def _present(value: float) -> float | None:

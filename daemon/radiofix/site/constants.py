@@ -22,7 +22,8 @@ CONSTANTS = {
     # Where targets are, in sensor spacings.
     "outskirts": 0.25,  # beyond the outline of sensors and zones
     "earshot": 2.0,  # from the sensors that hear them
-    # Memory.
+    # Scales of time.
+    "crossing": 30.0,  # seconds, at most, that a target needs from one sensor to the next
     "rss_memory": 0.6,  # a tick: the shortest memory, in seconds. It is longer for tags that are heard rarely
     "bearing_memory": 0.33,
     "change": 0.4,  # of the steady error: readings that have changed by less are from the same place
@@ -36,5 +37,5 @@ CONSTANTS = {
     "innocence": 4.0,  # log odds against a fault
 }
 NEAREST = 0.2  # metres from a sensor within which a signal grows no stronger
-CROSSING = 30.0  # seconds in which a target can pass from one sensor to the next, at most
+USUAL_LEVEL = -80.0  # dBm at one spacing: sites are laid out so that neighbours are just heard well
 OBSTRUCTED_RANGE = 40.0  # dB below the loudest sensor, beyond which the doubt grows no more

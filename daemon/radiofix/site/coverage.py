@@ -1,9 +1,10 @@
 """The best accuracy that a layout of sensors allows at each spot: the Cramér-Rao bound.
 
-Each sensor gives one measurement with a Gaussian error, that which averaging over time cannot remove.
-A target's power is unknown, so signal strengths say something only by their differences.
+Each sensor gives one measurement, with the error of `site.radio` that averaging over time cannot remove,
+taken as Gaussian. A target's power is unknown, so signal strengths say something only by their differences.
 """
 
+import functools
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,15 +14,14 @@ from numpy.typing import NDArray
 
 from radiofix.config import Config
 from radiofix.config.site import Sensor
+from radiofix.site import radio
+from radiofix.site.constants import NEAREST, OBSTRUCTED_RANGE, USUAL_LEVEL
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import Floats, Layout, site_layout
 
 _CELLS = 160  # along the longer side
-_STEADY_RSSI = 0.6  # the share of a single reading's standard deviation that does not average out
-_STEADY_BEARING = 0.9
-_NEAR_FIELD = 0.04  # m², added to squared distances: neither model has a meaning closer than this
-_FLOORS_HEARD = 1  # above and below a sensor's own
+_BEYOND = 0.1  # of its information is left to a signal that is below the sensitivity: an upper limit
 
 
 @dataclass(frozen=True)
@@ -89,27 +89,37 @@ def _bound(
 ) -> Floats:
     # The Fisher information about x, y and the power.
     xx, xy, yy, x_power, y_power = np.zeros((5, *x.shape))
-    power = 0.0
+    power = np.zeros_like(x)
     height = layout.elevations[level] + config.site.target_height
-    for index in np.flatnonzero(np.abs(layout.floor - level) <= _FLOORS_HEARD):
-        name = layout.sensors[index]
-        sensor, fit = config.sensors[name], calibration.sensors[name]
-        dx, dy = x - layout.position[index, 0], y - layout.position[index, 1]
-        squared = dx * dx + dy * dy + _NEAR_FIELD
 
-        precision = (_STEADY_RSSI * fit.rssi_noise) ** -2
-        slope = (
-            10 * calibration.exponent / math.log(10) / (squared + (height - layout.position[index, 2]) ** 2)
-        )
+    def geometry(index: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """Offsets from a sensor, the squared distance, and the path loss."""
+        dx, dy = x - layout.position[index, 0], y - layout.position[index, 1]
+        slant = dx * dx + dy * dy + (height - layout.position[index, 2]) ** 2
+        loss = calibration.exponent * radio.spreading(slant)
+        return dx, dy, slant + NEAREST**2, loss + calibration.floor_loss * abs(layout.floor[index] - level)
+
+    least = functools.reduce(np.minimum, (geometry(index)[3] for index in range(len(layout.sensors))))
+    usual = USUAL_LEVEL + calibration.exponent * radio.spreading(np.array(layout.spacing**2))
+    for index, name in enumerate(layout.sensors):
+        sensor, fit = config.sensors[name], calibration.sensors[name]
+        dx, dy, slant, loss = geometry(index)
+        squared = dx * dx + dy * dy + NEAREST**2
+
+        precision = 1 / (radio.shadowing(fit) ** 2 + fit.gain_sd**2 + radio.obstruction(loss - least) ** 2)
+        precision *= loss - least < OBSTRUCTED_RANGE
+        if fit.sensitivity is not None:
+            precision *= np.where(usual + fit.gain - loss > fit.sensitivity, 1, _BEYOND)
+        slope = 10 * calibration.exponent / math.log(10) / slant
         radial, across = precision * slope * slope, np.zeros_like(x)
         power += precision
         x_power += precision * slope * dx
         y_power += precision * slope * dy
 
-        if has_heading(sensor) or name in bearings:
+        if (has_heading(sensor) or name in bearings) and layout.floor[index] == level:
             heading = math.radians(layout.heading[index] + fit.heading_offset)
             cos = (dx * math.cos(heading) + dy * math.sin(heading)) / np.maximum(np.hypot(dx, dy), 1e-9)
-            across = (math.radians(_STEADY_BEARING * fit.bearing_spread) * squared) ** -2
+            across = (math.radians(radio.steady_bearing(fit)) * squared) ** -2
             if sensor.field_of_view < 360:
                 across *= cos >= math.cos(math.radians(sensor.field_of_view / 2))
             if sensor.linear:  # it measures the sine of the azimuth, which hardly changes along the array
@@ -119,8 +129,8 @@ def _bound(
         yy += radial * dy * dy + across * dx * dx
 
     rounding = 1e-10 * (xx + yy) ** 2
-    if power:  # the Schur complement: what is left for the position once the power has been estimated
-        xx, xy, yy = xx - x_power**2 / power, xy - x_power * y_power / power, yy - y_power**2 / power
+    # The Schur complement: what is left for the position once the power has been estimated.
+    xx, xy, yy = xx - x_power**2 / power, xy - x_power * y_power / power, yy - y_power**2 / power
     determinant = xx * yy - xy * xy
     variance = np.divide(xx + yy, determinant, out=np.full_like(x, math.inf), where=determinant > rounding)
     error: Floats = np.sqrt(variance)

@@ -64,6 +64,8 @@ class SensorFit(msgspec.Struct, frozen=True):
     maps: tuple[RadioMap, ...] = ()
     pose: Pose | None = None
     """When it was fitted. The fit does not apply to the sensor in any other pose."""
+    doubt: str | None = None
+    """Why background learning thinks that pose wrong."""
 
 
 class Calibration(msgspec.Struct, frozen=True):

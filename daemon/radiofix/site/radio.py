@@ -32,12 +32,19 @@ def shadowing(fit: SensorFit) -> float:
     return float(assumed if fit.shadowing is None else min(fit.shadowing, 0.95 * fit.rssi_noise))
 
 
+def steady_bearing(fit: SensorFit) -> float:
+    """The standard deviation, in degrees, of what is left of a bearing's error after any averaging."""
+    return float((CONSTANTS["reflections"] * fit.bearing_spread**2 + fit.heading_sd**2) ** 0.5)
+
+
 def local_doubts(calibration: Calibration) -> tuple[float, float]:
     """How far the exponent and the floor loss at one place may be from the site's. 0 if the user set them."""
     prior, known = Calibration(), calibration
     mapped = any(fit.maps for fit in known.sensors.values())  # a map has each floor's own loss in it
     exponent_sd = known.exponent_sd and max(known.exponent_sd, prior.exponent_sd / 2)
-    return exponent_sd, known.floor_loss_sd and max(known.floor_loss_sd, 0 if mapped else prior.floor_loss_sd / 2)
+    return exponent_sd, known.floor_loss_sd and max(
+        known.floor_loss_sd, 0 if mapped else known.floor_loss / 2
+    )
 
 
 def obstruction(below_loudest: NDArray[Any]) -> NDArray[Any]:

@@ -17,13 +17,12 @@ from radiofix.kernel.links import absorb
 from radiofix.kernel.records import Indices, Records, Work, dtype_of
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
-from radiofix.site.constants import CROSSING
+from radiofix.site.constants import CONSTANTS, USUAL_LEVEL
 from radiofix.tracking.intake import samples_of
 from radiofix.tracking.model import MOTIONS
 from radiofix.tracking.scene import Scene
 
 _MAP_NORESERVE = 0x4000  # Linux's value; the mmap module has it from Python 3.13
-_PRIOR_LEVEL = -80.0  # dBm at one spacing: sites are laid out so that neighbours are just heard well
 _PRIOR_LEVEL_SD = 25.0
 _MIN_SHARE = 16  # targets for each thread; fewer are done before a thread has woken
 
@@ -76,13 +75,17 @@ class Bank:
         for name, value in MOTIONS[motion].items():
             track[name] = value
         # Nobody spaces sensors for a walker as widely as this: there, tags ride too.
-        faster = max(self.scene.layout.spacing / CROSSING / track["speed"], 1) if track["speed"] else 1
+        faster = (
+            max(self.scene.layout.spacing / CONSTANTS["crossing"] / track["speed"], 1)
+            if track["speed"]
+            else 1
+        )
         track["speed"], track["acceleration"] = faster * track["speed"], faster * track["acceleration"]
         track["fixed"] = motion == "fixed"
         track["height"] = config.site.target_height if settings.height is None else settings.height
         if settings.power is None:
             track["reference"] = self.scene.layout.spacing
-            track["prior_level"], track["prior_level_variance"] = _PRIOR_LEVEL, _PRIOR_LEVEL_SD**2
+            track["prior_level"], track["prior_level_variance"] = USUAL_LEVEL, _PRIOR_LEVEL_SD**2
         else:
             track["reference"], track["prior_level"], track["prior_level_variance"] = 1.0, settings.power, 0.0
 

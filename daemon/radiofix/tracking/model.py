@@ -81,7 +81,7 @@ def build_model(config: Config, layout: Layout) -> Records:
         "move": records.NO_MOVE if settings.move == "none" else getattr(records, settings.move.upper()),
     }
     for name, value in values.items():
-        if name in (models.dtype.names or ()):  # `shadowing` goes into each sensor instead
+        if name in (models.dtype.names or ()):  # the others go into sensors and tracks
             models[name] = value
     models["elevations"][0, : len(layout.elevations)] = layout.elevations
     models["thresholds"] = settings.threshold or _thresholds(settings)

@@ -129,7 +129,9 @@ class Roster:
     def remove(self, target: str) -> None:
         slot = self.slots.pop(target)
         del self.targets[slot]
-        if self._heard[slot] - self._first[slot] < _BURST:  # it may only speak more rarely than it was waited for
+        if (
+            self._heard[slot] - self._first[slot] < _BURST
+        ):  # it may only speak more rarely than it was waited for
             self._lone[target] = float(self._heard[slot])
             if len(self._lone) > _MAX_WAITING:
                 self._lone.popitem(last=False)

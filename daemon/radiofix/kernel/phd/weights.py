@@ -2,9 +2,9 @@
 
 import math
 
+from radiofix.kernel.angles import bearing_misses
 from radiofix.kernel.arrays import total
 from radiofix.kernel.compiler import compiled, f32, inlined, internal
-from radiofix.kernel.angles import bearing_misses
 from radiofix.kernel.phd.records import (
     MISS,
     MISSED,

@@ -32,7 +32,7 @@ _CLOUD_SAMPLE = 400
 _TRACK = dtype_of(records.Track)
 
 # A path has no links from which the kernel could work out a steady error, so `Sensing` adds that.
-_REPORT = {"caution": 0.0, "hold_after": 3.0, "hold_radius": 1.0}
+_REPORT = {"caution": 0.0, "hold_after": 3.0}
 
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
