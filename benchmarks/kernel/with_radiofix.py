@@ -4,6 +4,7 @@ import json
 import math
 import sys
 import time
+from unittest.mock import patch
 
 import numpy as np
 
@@ -11,25 +12,27 @@ from benchmarks.kernel import workload as w
 from radiofix import load_config
 from radiofix.config.targets import Target
 from radiofix.kernel import records
+from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import in_force
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import build_scene
 
 # What makes the kernel a textbook filter: each reading counts in full, and nothing is held or recovered.
 TEXTBOOK = {
-    "rss_time": 0,
-    "bearing_time": 0,
-    "bearing_scale": 1,
+    "crossing": 1e9,
+    "rss_memory": 0,
+    "bearing_memory": 0,
+    "obstruction": 0,
+    "patience": 0,
+    "clear_margin": 1e6,
     "flatness": 0,
-    "centroid_pull": 0,
-    "jump_rate": 0,
-    "rss_bias": 0,
-    "hold_time": 0,
-    "trim": 0,
-    "health_rss": 1e6,
-    "health_bearing": 1e6,
+    "outskirts": 1e6,
+    "probes": 0,
+    "caution": 0,
+    "hold_after": 0,
+    "fault": 0,
 }
-CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0}
+CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0, "creep": 0}
 
 
 def _bank(particles, targets, threads, full):
@@ -56,11 +59,10 @@ def _bank(particles, targets, threads, full):
         cloud = bank.clouds[slot, :, :particles]
         cloud[:4] = w.first_cloud(particles, slot) - [[w.SIZE / 2], [w.SIZE / 2], [0], [0]]
         cloud[records.LEVEL], cloud[records.EXPONENT] = bank.tracks["prior_level"][slot], w.EXPONENT
-        cloud[records.LOG_WEIGHT] = 0
-    bank.tracks["count"], bank.tracks["level_variance"] = particles, bank.tracks["prior_level_variance"]
+        cloud[records.LOG_WEIGHT] = cloud[records.POSTERIOR] = 0
+    bank.tracks["count"], bank.tracks["exponent"] = particles, w.EXPONENT
+    bank.tracks["level"] = bank.tracks["prior_level"]
     if not full:
-        for name, value in TEXTBOOK.items():
-            bank.scene.models[name] = value
         for name, value in (CONSTANT_VELOCITY | {"acceleration": w.ACCELERATION}).items():
             bank.tracks[name] = value
     return bank
@@ -79,7 +81,8 @@ def measure(particles, bearings, *, full=False, threads=1, targets=None, repeats
     samples[f"has_{kind}"], samples[kind] = True, w.readings(bearings)[:, None]
     due, means, best = np.arange(targets, dtype=np.uint32), np.empty((w.STEPS, 2)), math.inf
     for _ in range(repeats + 1):
-        bank = _bank(particles, targets, threads, full)
+        with patch.dict(CONSTANTS, {} if full else TEXTBOOK):
+            bank = _bank(particles, targets, threads, full)
         x, y = bank.tracks["x"], bank.tracks["y"]
         start = time.perf_counter()
         for step, batch in enumerate(samples.reshape(w.STEPS, -1)):

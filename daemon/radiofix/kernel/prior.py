@@ -9,10 +9,29 @@ import math
 from radiofix.kernel.approx import LN2, clamp, exp, log2
 from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.ess import normalise
-from radiofix.kernel.records import FIT, GAP, LOG_WEIGHT, POSTERIOR, RSS, SLABS, SLOPE, SPARE, Floats, Model, Records, Track, Work, World, X, Y
+from radiofix.kernel.records import (
+    FIT,
+    GAP,
+    LOG_WEIGHT,
+    POSTERIOR,
+    RSS,
+    SLABS,
+    SLOPE,
+    SPARE,
+    Floats,
+    Model,
+    Records,
+    Track,
+    Work,
+    World,
+    X,
+    Y,
+)
 from radiofix.kernel.summary import second_moment
 
 _DIAGONAL = math.sqrt(0.5)
+_BEARING_REACH = 4.0  # times the outskirts: direction finders are also used to look outwards
+_LENIENT = 1.5  # spacings: the outskirts, were the prior wrong
 _DOUBT_MEMORY = 4  # searches
 _FAINT = 0.1  # readings; a link with fewer does not say that its sensor hears the target
 
@@ -56,19 +75,23 @@ def _projections(x: float, y: float) -> tuple[float, float, float, float]:
 
 @internal
 def log_prior(model: Model, track: Track, x: Floats, y: Floats, count: int, fit: Floats) -> None:
-    scale = (model.outskirts if track.lead == RSS else 1.0) * model.spacing
+    scale = model.outskirts * model.spacing * (1.0 if track.lead == RSS else _BEARING_REACH)
     _log_plateau(track.area_low, track.area_high, scale, x, y, count, fit)
 
 
 @internal
-def _log_plateau(low: Floats, high: Floats, scale: float, x: Floats, y: Floats, count: int, fit: Floats) -> None:
+def _log_plateau(
+    low: Floats, high: Floats, scale: float, x: Floats, y: Floats, count: int, fit: Floats
+) -> None:
     narrow = f32(1 / scale**2)
     low_0, low_1, low_2, low_3 = low[0], low[1], low[2], low[3]
     high_0, high_1, high_2, high_3 = high[0], high[1], high[2], high[3]
     for i in range(count):
         a, b, c, d = _projections(x[i], y[i])
-        beyond = max(max(low_0 - a, a - high_0), max(low_1 - b, b - high_1))
-        beyond = max(max(beyond, f32(0)), max(max(low_2 - c, c - high_2), max(low_3 - d, d - high_3)))
+        beyond = max(f32(0), low_0 - a, a - high_0)
+        beyond = max(beyond, low_1 - b, b - high_1)
+        beyond = max(beyond, low_2 - c, c - high_2)
+        beyond = max(beyond, low_3 - d, d - high_3)
         fit[i] = f32(-2 * LN2) * log2(f32(1) + narrow * beyond * beyond)
 
 
@@ -81,7 +104,7 @@ def doubt_prior(model: Model, work: Work, track: Track, probes: Floats, count: i
     x, y, rows = probes[X], probes[Y], work.rows
     strict, lenient, log_weight, weight = rows[GAP], rows[SPARE], rows[SLOPE], rows[FIT]
     _log_plateau(model.area_low, model.area_high, f64(model.outskirts * model.spacing), x, y, count, strict)
-    _log_plateau(model.area_low, model.area_high, f64(model.x[1] * model.spacing), x, y, count, lenient)
+    _log_plateau(model.area_low, model.area_high, _LENIENT * model.spacing, x, y, count, lenient)
     for i in range(count):
         log_weight[i] = probes[LOG_WEIGHT, i] + probes[POSTERIOR, i] + lenient[i] - strict[i]
     normalise(log_weight, weight, count)

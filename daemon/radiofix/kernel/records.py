@@ -77,6 +77,7 @@ class Model:
     rss_tail: Real
     obstruction: Real
     body_loss: Real
+    array_gain: Real
     patience: Real
     clear_margin: Real
     deafness: Real
@@ -84,7 +85,6 @@ class Model:
     bearing_tail: Real
     reflections: Real
     flatness: Real
-    elevation_ratio: Real
     outskirts: Real
     earshot: Real
     rss_memory: Real
@@ -93,11 +93,11 @@ class Model:
     probes: Real
     caution: Real
     hold_after: Real
-    hold_radius: Real
     zone_margin: Real
     fault: Real
-    near_field: Real
-    x: Annotated[Floats, ("f4", 22)]
+    innocence: Real
+    near_field: Real  # m², added to squared distances
+    obstructed_range: Real
     # The configuration.
     noise: Whole
     stable_table: Annotated[Floats, ("f4", TABLE_SIZE)]
@@ -152,6 +152,7 @@ class Sensor:
     residual: Annotated[Floats, ("f4", KINDS)]  # a recent mean,
     witnessed: Annotated[Floats, ("f4", KINDS)]  # of so many seconds
     suspicion: Annotated[Floats, ("f4", KINDS * OFFSETS)]  # log-likelihood of each offset, against none
+    guilt: Annotated[Floats, ("f4", KINDS)]  # the same of any fault
     trust: Annotated[Floats, ("f4", KINDS)]  # the probability that it is sound
     correction: Annotated[Floats, ("f4", KINDS)]  # taken off its readings
 
@@ -198,7 +199,6 @@ class Link:
     spread: Real
     residual: Real
     sworn_a: Real  # the mean when the track last testified to the sensors' health
-    sworn_b: Real
     testifies: Whole  # `support` waits for the sensor's health
     support: Annotated[Floats, ("f4", OFFSETS)]
 
@@ -288,13 +288,14 @@ class Track:
     anchor_x: Real
     anchor_y: Real
     rest: Real  # ticks
-    untried: Whole  # searches since it last testified to the sensors' health
+    sworn_x: Real  # where it last testified to the sensors' health,
+    sworn_y: Real
+    untried: Whole  # and the searches since
     floor: Whole
     floor_doubt: Real
     zone: Whole  # 0 is outside all zones
     zone_mass: Real
     zone_doubt: Real
-    dbg: Annotated[Floats, ("f4", 8)]
 
 
 class World(NamedTuple):
