@@ -13,6 +13,7 @@ from benchmarks import placement_sites
 from benchmarks.placement import trial
 from radiofix import load_config
 from radiofix.config.write import to_toml
+from radiofix.placement import sampling
 from radiofix_drivers import Reading
 from support.command import call
 
@@ -28,7 +29,11 @@ def ranges(places, pairs=None):
 
 
 @pytest.fixture
-def place(tmp_path, capsys):
+def place(tmp_path, capsys, monkeypatch):
+    # A handful of sensors needs only a third of the sweeps.
+    for name, effort in (("_BRIDGE", sampling._BRIDGE), ("_LAST", sampling._LAST)):
+        monkeypatch.setattr(sampling, name, effort._replace(sweeps=effort.sweeps // 3))
+
     def run(known, readings, unplaced=None):
         sensors = {name: {"position": [x, y, 2.0]} for name, (x, y) in known.items()} | (unplaced or {})
         config, recording = tmp_path / "site.toml", tmp_path / "readings.jsonl"
