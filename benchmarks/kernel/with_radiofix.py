@@ -27,6 +27,7 @@ TEXTBOOK = {
     "clear_margin": 1e6,
     "flatness": 0,
     "outskirts": 1e6,
+    "haunt": 0,
     "probes": 0,
     "caution": 0,
     "hold_after": 0,

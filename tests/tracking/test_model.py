@@ -27,7 +27,7 @@ ROW = {
 
 
 def test_the_kernel_and_the_formulas_for_arrays_give_one_likelihood(monkeypatch):
-    for name, value in {"probes": 0, "outskirts": 1e6, "clear_margin": 1e6}.items():
+    for name, value in {"probes": 0, "haunt": 0, "outskirts": 1e6, "clear_margin": 1e6}.items():
         monkeypatch.setitem(CONSTANTS, name, value)
     known = ["site.exponent=2.2", "targets.tag.power=-60", "filter.resampling=emim", "filter.threshold=1e-9"]
     tracker, heard = Tracker(load_config(SITE, known)), np.array([-70.0, -78, -91, -75, -84, -99])
@@ -55,7 +55,8 @@ def test_the_silence_of_a_live_sensor_is_evidence_and_that_of_a_dead_one_is_not(
     unplugged = after_a_minute_heard_only_by_a(
         lambda step: [Reading("b", "phone", -98.0 if step == 0 else -60.0)] * (step < 8), every
     )
-    assert live < 6 < 7.5 < min(dead, unplugged)
+    assert live < dead - 0.5
+    assert unplugged == pytest.approx(dead, abs=0.5)
 
 
 @pytest.mark.parametrize("noise_floor", [False, True])

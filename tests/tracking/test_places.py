@@ -48,12 +48,12 @@ def test_a_black_mask_is_refused(tmp_path):
 
 def test_a_mask_keeps_the_cloud_in_the_corridor_and_lowers_the_error(tmp_path):
     pixels = np.zeros((8, 12), np.uint8)
-    pixels[2] = 255
+    pixels[1] = 255
     Image.fromarray(pixels).save(tmp_path / "mask.png")
     masked = load_config(SITE, [f"site.walkable={tmp_path}/mask.png"])
-    walk = {"a": route((0, 1, 5.5), (20, 11, 5.5), (40, 1, 5.5))}
+    walk = {"a": route((0, 1, 6.5), (20, 11, 6.5), (40, 1, 6.5))}
     with_mask, without = (matches(config, walk, Radio(), 40, 1) for config in (masked, load_config(SITE)))
-    assert all(5 <= each.estimate.y <= 6 for each in with_mask)
+    assert all(6 <= each.estimate.y <= 7 for each in with_mask)
     assert summarise(with_mask).median < 0.85 * summarise(without).median
 
 

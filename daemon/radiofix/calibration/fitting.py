@@ -61,7 +61,9 @@ def fit(
     standing = settle(problem, powers, locate(problem, guess_powers(problem, start)), 3)
     # The rival to beat. Were path loss and noise not fitted for it too, false gains could ride in on them.
     plain = settle(problem, shared, locate(problem, climb(problem, shared, standing.state, 4)), 4)
-    best = settle(problem, whole, locate(problem, climb(problem, whole, plain.state, 5)), 7)
+    best = settle(
+        problem, whole, locate(problem, climb(problem, whole, replace(plain.state, variance=None), 5)), 7
+    )
     if not enough(problem.snapshots):
         return Outcome("too_little", current, problem, standing, best, whole)
 

@@ -79,7 +79,7 @@ def _has_majority(track: Track, evidence: Records, factors: int) -> bool:
 
 @internal
 def _has_moved(world: World, track: Track, links: Records) -> bool:
-    """Signal strengths must say so themselves, since the estimate may be stuck at a sensor that is too loud."""
+    """Signal strengths must say so themselves: the estimate may be stuck at a sensor that is too loud."""
     change = compared = 0.0
     for place in range(track.links):
         link = links[place]

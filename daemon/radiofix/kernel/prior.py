@@ -2,11 +2,13 @@
 
 People put sensors and zones where their targets go, so the prior is flat within the outline of those,
 and falls off beyond it as the fourth power of the distance. The bounds only cut it off.
+They also put sensors where targets stay longest, so it is somewhat higher around those that hear it best.
 """
 
 import math
 
 from radiofix.kernel.approx import LN2, clamp, exp, log2
+from radiofix.kernel.arrays import fill
 from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.ess import normalise
 from radiofix.kernel.records import (
@@ -77,6 +79,16 @@ def _projections(x: float, y: float) -> tuple[float, float, float, float]:
 def log_prior(model: Model, track: Track, x: Floats, y: Floats, count: int, fit: Floats) -> None:
     scale = model.outskirts * model.spacing * (1.0 if track.lead == RSS else _BEARING_REACH)
     _log_plateau(track.area_low, track.area_high, scale, x, y, count, fit)
+    if track.lead == RSS:
+        _add_haunt(model, track, x, y, count, fit)
+
+
+@internal
+def _add_haunt(model: Model, track: Track, x: Floats, y: Floats, count: int, fit: Floats) -> None:
+    at_x, at_y, narrow, odds = track.search_x, track.search_y, f32(4 / model.spacing**2), model.haunt
+    for i in range(count if odds > 0 else 0):
+        far = f32(1) + narrow * ((x[i] - at_x) * (x[i] - at_x) + (y[i] - at_y) * (y[i] - at_y))
+        fit[i] += f32(LN2) * log2(f32(1) + odds / (far * far))
 
 
 @internal
@@ -105,8 +117,10 @@ def doubt_prior(model: Model, work: Work, track: Track, probes: Floats, count: i
     strict, lenient, log_weight, weight = rows[GAP], rows[SPARE], rows[SLOPE], rows[FIT]
     _log_plateau(model.area_low, model.area_high, f64(model.outskirts * model.spacing), x, y, count, strict)
     _log_plateau(model.area_low, model.area_high, _LENIENT * model.spacing, x, y, count, lenient)
+    fill(log_weight, count, f32(0))
+    _add_haunt(model, track, x, y, count, log_weight)  # it would follow a sensor that is too loud
     for i in range(count):
-        log_weight[i] = probes[LOG_WEIGHT, i] + probes[POSTERIOR, i] + lenient[i] - strict[i]
+        log_weight[i] = probes[LOG_WEIGHT, i] + probes[POSTERIOR, i] + lenient[i] - strict[i] - log_weight[i]
     normalise(log_weight, weight, count)
     for i in range(count):
         strict[i] = weight[i] * (f32(1) - exp(strict[i] - lenient[i]))

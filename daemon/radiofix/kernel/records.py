@@ -87,6 +87,7 @@ class Model:
     flatness: Real
     outskirts: Real
     earshot: Real
+    haunt: Real
     rss_memory: Real
     bearing_memory: Real
     change: Real

@@ -22,6 +22,7 @@ CONSTANTS = {
     # Where targets are, in sensor spacings.
     "outskirts": 0.25,  # beyond the outline of sensors and zones
     "earshot": 2.0,  # from the sensors that hear them
+    "haunt": 1.0,  # further density within half a spacing of those that hear it best, until gains are known
     # Scales of time.
     "crossing": 30.0,  # seconds, at most, that a target needs from one sensor to the next
     "rss_memory": 0.6,  # a tick: the shortest memory, in seconds. It is longer for tags that are heard rarely
@@ -34,7 +35,7 @@ CONSTANTS = {
     "zone_margin": 0.3,  # lead that another zone needs over that of a target at rest
     # Sensor health.
     "fault": 1.5,  # steady errors between the offsets that are tried
-    "innocence": 4.0,  # log odds against a fault
+    "innocence": 3.0,  # log odds against a fault
 }
 NEAREST = 0.2  # metres from a sensor within which a signal grows no stronger
 USUAL_LEVEL = -80.0  # dBm at one spacing: sites are laid out so that neighbours are just heard well

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from radiofix.config import Config
 from radiofix.kernel.detection import UNHEARD
 from radiofix.kernel.records import NEIGHBOURS, Floats, Records, Sensor, dtype_of
-from radiofix.site.fit import Calibration, RadioMap
+from radiofix.site.constants import CONSTANTS
+from radiofix.site.fit import Calibration, RadioMap, SensorFit
 from radiofix.site.grids import walkable_grid, zone_grid
 from radiofix.site.layout import Layout, distances_from, site_layout
 from radiofix.site.radio import local_doubts, shadowing, usual_area
@@ -44,6 +45,9 @@ def build_scene(config: Config, calibration: Calibration) -> Scene:
     sensors["x"], sensors["y"] = (layout.position[:, :2] - centre).T
     sensors["z"], sensors["floor"] = layout.position[:, 2], layout.floor
     sensors["sense"], sensors["linear"], sensors["trust"] = layout.sense, layout.linear, 1.0
+    # What is aimed by the compass, or carried, sees all round unless it is said not to.
+    outdoors = [each.compass_heading is not None or each.moving for each in config.sensors.values()]
+    sensors["looks_back"] = outdoors & layout.all_round & ~layout.linear
     sensors["weakest"], sensors["neighbours"] = UNHEARD, _neighbours(layout)
     walkable, zones = np.ones((1, 1, 1), np.uint8), np.zeros((1, 1, 1), np.uint16)
     if (grid := walkable_grid(config, layout)) is not None:
@@ -81,6 +85,8 @@ def apply_calibration(scene: Scene, calibration: Calibration) -> None:
     scene.models["area_low"], scene.models["area_high"] = usual_area(
         scene.config, scene.layout, calibration, scene.centre
     )
+    unknown = np.mean([fit.gain_sd >= SensorFit().gain_sd for fit in calibration.sensors.values()])
+    scene.models["haunt"] = CONSTANTS["haunt"] * (unknown > 0.5)
     blocks = [np.zeros(1, np.float32)]
     for sensor, heading, fit in zip(
         scene.sensors, scene.layout.heading, calibration.sensors.values(), strict=True
