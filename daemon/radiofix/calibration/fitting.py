@@ -102,7 +102,9 @@ def _priors(problem: Problem, base: Calibration) -> tuple[Prior, Prior, Prior]:
     unset = [[v is None for v in (s.gain, s.heading_offset, s.rssi_noise, s.bearing_spread)] for s in sensors]
     free = heard & np.array(unset).T
     # A radio map holds what its own path loss left unexplained, so the two stay together.
-    path_loss = bool(heard[0].any()) and not problem.maps.exist
+    taught = any(fit.rooms for fit in fits)
+    free[[0, 2]] &= not taught  # this model knows nothing of the rooms, and would take them for gains
+    path_loss = bool(heard[0].any()) and not problem.maps.exist and not taught
     exponent = path_loss and problem.config.site.exponent is None
     floor_loss = path_loss and base.floor_loss_sd > 0 and len(problem.layout.elevations) > 1
     powers = np.isnan(problem.set_power) & problem.has_rssi

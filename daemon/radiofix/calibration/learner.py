@@ -1,5 +1,6 @@
 """Calibration in the background of a running tracker."""
 
+import contextlib
 import hashlib
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +14,7 @@ from radiofix.calibration.collector import Collector
 from radiofix.calibration.diagnosis import diagnose, doubted_poses
 from radiofix.calibration.fitting import Outcome, fit
 from radiofix.calibration.model import CancelledFitError
+from radiofix.calibration.ranging import Ranges, with_ranges
 from radiofix.calibration.store import Store
 from radiofix.config import Config
 from radiofix.site.calibration_file import read_calibration
@@ -20,6 +22,7 @@ from radiofix.site.fit import Calibration, pose_of, still_valid
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import site_layout
 from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.identity import Identities
 from radiofix.tracking.tracker import Tracker
 from radiofix.tracking.views import Observations
 
@@ -28,6 +31,7 @@ _LONGEST_PAUSE = 3600.0
 _REVIEW = 6 * 3600.0  # so often even without new places: a sensor may have changed
 _MAX_AGE = 14 * 86400.0  # seconds; so that what a replaced sensor once said is forgotten
 _NEWS = 6.0  # new places that make a fit worth its time
+_RANGED_PLACES = 40  # more than `calibrate` asks for, since this fit replaces one that may be good
 _RETRIAL = 20.0  # places that a sensor must have heard, for a doubt of its pose to be dropped
 
 
@@ -48,6 +52,7 @@ class Learner:
         """`start` is a result of an earlier run. It lapses when `site.calibration` has changed."""
         self._learned, self.adopted = start, 0
         self._collector = Collector(config, Store(len(config.sensors)))
+        self._ranges = Ranges(site_layout(config))
         self._config = config
         self._closed = threading.Event()
         self._now = self._fitted_at = 0.0
@@ -84,6 +89,8 @@ class Learner:
         self._basis = self._base and hashlib.sha256(msgspec.json.encode(self._base)).hexdigest()[:16]
         same = _subjects(config) == _subjects(self._config)
         self._collector = Collector(config, self._collector.store if same else Store(len(config.sensors)))
+        self._ranges = self._ranges if same else Ranges(site_layout(config))
+        self._identities, self._fitted_ranges = Identities(config), 0
         unmoved = still_valid(config, self.state).sensors
         doubts = {name: fit.doubt for name, fit in unmoved.items() if fit.doubt}
         self._config = config
@@ -97,6 +104,10 @@ class Learner:
         self._now = float(observations.time[-1])
         self._collector.sweep(self._now)
         rows = self._collector.wanted(observations.target)
+        if len(ranged := np.flatnonzero(np.isfinite(observations.range))):
+            self._observe_ranges(observations, ranged.tolist())
+            bare = np.isnan(observations.rssi) & np.isnan(observations.azimuth)
+            rows = [row for row in rows if not bare[row]]
         columns = (
             observations.time,
             observations.sensor,
@@ -107,30 +118,49 @@ class Learner:
         for row, *values in zip(rows, *(column[rows].tolist() for column in columns), strict=True):
             self._collector.add(observations.target[row], *values)
 
+    def _observe_ranges(self, seen: Observations, rows: list[int]) -> None:
+        heights = {
+            target: self._identities.settings(target).height
+            for target in {seen.target[row] for row in rows}
+            if not self._identities.is_known_point(target)
+        }
+        for row in rows:
+            if (target := seen.target[row]) in heights:
+                height = self._config.site.target_height if (own := heights[target]) is None else own
+                self._ranges.add(
+                    target, float(seen.time[row]), int(seen.sensor[row]), float(seen.range[row]), height
+                )
+
     def job(self) -> Callable[[], Calibration | None] | None:
         """A fit, if one is due. It returns a calibration only if that beats the one in force."""
         store, waited = self._collector.store, abs(self._now - self._fitted_at)
-        news = store.changes - self._fitted_changes
+        ranged = self._ranges.changes - self._fitted_ranges
+        news = store.changes - self._fitted_changes + ranged / 2
         if not self._config.learning.enabled or waited < (self._pause if news >= _NEWS else _REVIEW):
             return None
         self._fitted_at = self._now
         store.forget(before=self._now - _MAX_AGE)
         snapshots = store.snapshots()
-        if not enough(snapshots):
+        moments = list(self._ranges.moments.values()) if ranged else []
+        if not enough(snapshots) and len(moments) < _RANGED_PLACES:
             return None
+        self._fitted_ranges = self._ranges.changes
         self._pause, self._fitted_changes = min(2 * self._pause, _LONGEST_PAUSE), store.changes
         config, base, basis, current = self._config, self._base, self._basis, self.calibration
         walkable, findings, closed = self._walkable, self._findings, self._closed
 
         def run() -> Calibration | None:
-            try:
-                outcome = fit(config, snapshots, walkable, base, current, closed)
-                findings[0] = _review(outcome, findings[0].doubts)
-            except CancelledFitError:
+            better = None
+            with contextlib.suppress(CancelledFitError):
+                if enough(snapshots):
+                    outcome = fit(config, snapshots, walkable, base, current, closed)
+                    findings[0] = _review(outcome, findings[0].doubts)
+                    better = outcome.calibration if outcome.adopted else None
+                if len(moments) >= _RANGED_PLACES:
+                    better = with_ranges(config, moments, better or current)
+            if better is None or closed.is_set() or findings is not self._findings:
                 return None
-            if not outcome.adopted or findings is not self._findings:
-                return None
-            return msgspec.structs.replace(outcome.calibration, basis=basis)
+            return msgspec.structs.replace(better, basis=basis)
 
         return run
 

@@ -1,4 +1,4 @@
-"""Calibrate from recordings: first from the rows that are a survey, then from the ordinary ones."""
+"""Calibrate from recordings: from the rows that are a survey, then the ordinary ones, then the rooms."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -9,7 +9,10 @@ import msgspec
 
 from radiofix.calibration.collector import Collector
 from radiofix.calibration.fitting import Outcome, fit
+from radiofix.calibration.labels import Labels
 from radiofix.calibration.radio_map import Mapped, add_maps
+from radiofix.calibration.ranging import Ranges, with_ranges
+from radiofix.calibration.rooms import Taught, teach
 from radiofix.calibration.store import Store
 from radiofix.calibration.survey import MAX_TARGETS, Survey
 from radiofix.config import Config
@@ -32,6 +35,15 @@ class Result:
     ordinary: Outcome | None
     readings: list[int]
     """That were given, for each sensor."""
+    rooms: Taught | None = None
+    ranged: int = 0
+    """Places from which the ranges were fitted, if they were."""
+
+    @property
+    def has_learned(self) -> bool:
+        """Whether there was enough data for anything."""
+        taught = self.rooms is not None and bool(self.rooms.seconds)
+        return taught or self.ranged > 0 or any(outcome.verdict != "too_little" for outcome in self.outcomes)
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -54,6 +66,8 @@ class Calibrator:
         self._target = lru_cache(16384)(identities.target)
         self._is_known_point = identities.is_known_point
         self._collector, self._survey = Collector(config, Store(len(config.sensors))), Survey(config)
+        self._labels, self._ranges = Labels(self._layout), Ranges(self._layout)
+        self._settings = lru_cache(1024)(identities.settings)
         self._readings = [0] * len(config.sensors)
         margin = _OUTSIDE * (self._layout.high - self._layout.low)
         self._limits = (*(self._layout.low - margin).tolist(), *(self._layout.high + margin).tolist())
@@ -61,7 +75,7 @@ class Calibrator:
     def read(self, readings: Iterable[Reading]) -> None:
         """Readings that have passed `fault`, in time order."""
         for reading in readings:
-            if (reading.rssi is not None or reading.azimuth is not None) and (refusal := self._take(reading)):
+            if not reading.empty_scan and (refusal := self._take(reading)):
                 self._drop(refusal)
         self._collector.flush()
 
@@ -78,13 +92,24 @@ class Calibrator:
         if len(snapshots := self._collector.store.snapshots()):
             ordinary = fit(self._config, snapshots, self._walkable, calibration)
             calibration = ordinary.calibration if ordinary.adopted else calibration
-        return Result(calibration or Calibration(), survey, maps, ordinary, self._readings)
+        if rooms := teach(self._config, self._labels, calibration):
+            calibration = rooms.calibration
+        moments = list(self._ranges.moments.values())
+        ranged = with_ranges(self._config, moments, calibration)
+        calibration = ranged or calibration or Calibration()
+        return Result(
+            calibration, survey, maps, ordinary, self._readings, rooms, len(moments) if ranged else 0
+        )
 
     def _take(self, reading: Reading) -> Refusal | None:
         sensor = self._sensor(reading.sensor)
         if sensor is None:
             hint = suggestion(reading.sensor, self._config.sensors)
             return Refusal("unknown_sensor", f"sensor {reading.sensor!r} is not in the configuration: {hint}")
+        if not (reading.sensor_x is reading.sensor_z is reading.sensor_heading is None):
+            return Refusal(
+                "moving", f"nothing is learned from sensor {reading.sensor!r} while it moves or turns"
+            )
         placed = reading.x is not None or reading.y is not None
         if reading.target is None and not placed:
             return Refusal("anonymous", f"a reading of sensor {reading.sensor!r} has no target")
@@ -94,14 +119,41 @@ class Calibrator:
         rssi = math.nan if reading.rssi is None else without_noise(reading.rssi, reading.snr)
         azimuth = math.nan if reading.azimuth is None else reading.azimuth
         values = rssi, azimuth, reading.window or 0.0
+        assert reading.time is not None
         if placed and not self._is_known_point(target):
             if refusal := self._take_survey_row(reading, target, sensor, values):
                 return refusal
-        else:
-            assert reading.time is not None
+        elif reading.zone and reading.rssi is not None and self._config.zones:
+            if refusal := self._take_label(reading, target, sensor, rssi):
+                return refusal
+        elif not (reading.rssi is reading.azimuth is None):
             self._collector.sweep(reading.time)
             self._collector.add(target, reading.time, sensor, *values)
+        if reading.range is not None and not self._is_known_point(target):
+            self._take_range(reading, target, sensor, reading.range)
         self._readings[sensor] += 1
+        return None
+
+    def _take_range(self, row: Reading, target: str, sensor: int, metres: float) -> None:
+        floors, height = self._layout.floors, self._settings(target).height
+        floor = floors.index(row.floor) if row.floor in floors else 0
+        known = None if row.x is None or row.y is None else (row.x, row.y, floor)
+        height = self._config.site.target_height if height is None else height
+        self._ranges.add(target, row.time or 0.0, sensor, metres, height, known)
+
+    def _take_label(self, row: Reading, target: str, sensor: int, rssi: float) -> Refusal | None:
+        zones, floors = self._config.zones, self._layout.floors
+        if row.zone is None or row.zone not in zones:
+            hint = suggestion(row.zone or "", zones)
+            return Refusal("unknown_zone", f"a row has the unknown zone {row.zone!r}: {hint}")
+        floor = zones[row.zone].floor or row.floor
+        if len(floors) > 1 and floor not in floors:
+            return Refusal("unknown_floor", f"zone {row.zone!r} is on every floor, so its rows need a floor")
+        if target not in self._labels.targets and len(self._labels.targets) >= MAX_TARGETS:
+            return Refusal("target_limit", f"labels may be of {MAX_TARGETS} targets: set tracking.include")
+        self._labels.add(
+            (row.zone, floors.index(floor) if floor in floors else 0), target, row.time or 0.0, sensor, rssi
+        )
         return None
 
     def _take_survey_row(
@@ -118,6 +170,8 @@ class Calibrator:
                 "unknown_floor", f"a survey row has {fault}: {suggestion(row.floor or '', floors)}"
             )
         floor = floors.index(row.floor) if row.floor in floors else 0
-        if not self._survey.add(target, sensor, values, row.x, row.y, floor):
+        if not (row.rssi is row.azimuth is None) and not self._survey.add(
+            target, sensor, values, row.x, row.y, floor
+        ):
             return Refusal("target_limit", f"a survey may have {MAX_TARGETS} targets: set tracking.include")
         return None

@@ -31,14 +31,42 @@ _VERDICTS = {
 
 
 def report(config: Config, result: Result) -> str:
-    """`result` must have an outcome."""
-    paragraphs = [
-        *_verdicts(result),
-        *_tables(config, result),
-        *_noise_models(config, result.fullest),
-        _warnings(config, result),
-    ]
+    paragraphs = [*_verdicts(result), *_rooms(config, result), *_ranges(result)]
+    if result.outcomes:
+        paragraphs += [
+            *_tables(config, result),
+            *_noise_models(config, result.fullest),
+            _warnings(config, result),
+        ]
     return "\n\n".join(paragraphs)
+
+
+def _rooms(config: Config, result: Result) -> Iterator[str]:
+    if not (taught := result.rooms):
+        return
+    fits = result.calibration.sensors
+    rows = [["room", "seconds", "largest offset dB"]]
+    for zone, seconds in taught.seconds.items():
+        offset, sensor = max(
+            ((fit.rooms[zone], name) for name, fit in fits.items() if zone in fit.rooms),
+            key=lambda each: abs(each[0]),
+        )
+        rows.append([zone, f"{seconds:,.0f}", f"{offset:+.0f} at {sensor}"])
+    if taught.seconds:
+        yield f"Rooms, as they differ from plain path loss:\n{_aligned(rows)}"
+    if taught.too_short:
+        yield _filled(
+            f"Too short to learn from: {', '.join(taught.too_short)}. Record a minute in each room."
+        )
+    if untaught := [zone for zone in config.zones if not any(zone in fit.rooms for fit in fits.values())]:
+        yield _filled(f"Not taught, and so told by path loss alone: {', '.join(untaught)}.")
+
+
+def _ranges(result: Result) -> Iterator[str]:
+    if result.ranged:
+        fits = {name: fit for name, fit in result.calibration.sensors.items() if fit.range_noise}
+        rows = [[name, f"{fit.range_offset:+.2f}", f"{fit.range_noise:.2f}"] for name, fit in fits.items()]
+        yield f"Ranges, from {result.ranged} places:\n{_aligned([['sensor', 'offset m', 'noise m'], *rows])}"
 
 
 def _verdicts(result: Result) -> Iterator[str]:

@@ -33,7 +33,7 @@ def with_values(problem: Problem, current: Calibration, prior: Prior, state: Sta
         if free.log_bearing_scale[index]:
             widest = math.inf if problem.surveyed else SensorFit().bearing_spread
             values["bearing_spread"] = min(spread[index], widest)
-        if problem.rssi_places[index]:
+        if problem.rssi_places[index] and not fit.rooms:
             values["sensitivity"] = problem.sensitivity[index]
         rounded = {key: round(float(value), 2) for key, value in values.items()}
         sensors[name] = replace(fit, pose=pose_of(problem.layout, index), **rounded)

@@ -33,7 +33,8 @@ def calibrate(
 ) -> None:
     """Learn what each sensor is like, and report on it.
 
-    Rows with x and y are a survey, which also gives a radio map. Other rows need no ground truth.
+    Rows with x and y are a survey, which also gives a radio map. Rows with a zone teach that room.
+    Other rows need no ground truth.
     """
     site = load_config(config, overrides or ())
     if output:
@@ -53,14 +54,15 @@ def calibrate(
     drops.report()
     with progress_bar("Fitting"):
         result = calibrator.finish(earlier)
-        if not result.outcomes:
+        if not (result.outcomes or result.rooms or result.ranged):
             fail(
                 f"{', '.join(map(str, readings))}: too little data to calibrate {config}. It takes some "
-                "seconds in which three sensors hear a target, or two give its bearing; or a survey."
+                "seconds in which three sensors hear a target, or two give its bearing; or a survey; "
+                "or a walk with ranges from four."
             )
         text = report(site, result)
     write_output(f"{printable(text)}\n".encode())
-    if output and output.exists() and all(outcome.verdict == "too_little" for outcome in result.outcomes):
+    if output and output.exists() and not result.has_learned:
         note(f"\nLeft {output} as it is, since there is too little data to replace it.")
     elif output:
         try:

@@ -3,19 +3,36 @@
 import math
 
 from radiofix.kernel.compiler import f32, internal
-from radiofix.kernel.records import Floats, Sensor
+from radiofix.kernel.records import Evidence, Floats, Sensor
 
 
 @internal
 def bearing_misses(
     sensor: Sensor, cos: float, sin: float, x: Floats, y: Floats, count: int, miss: Floats
 ) -> None:
+    """From the sensor's configured pose."""
+    misses_from(sensor, sensor.x, sensor.y, sensor.heading, cos, sin, x, y, count, miss)
+
+
+@internal
+def misses_from(
+    sensor: Sensor,
+    at_x: float,
+    at_y: float,
+    heading: float,
+    cos: float,
+    sin: float,
+    x: Floats,
+    y: Floats,
+    count: int,
+    miss: Floats,
+) -> None:
     """The squared chord between a measured site direction and each particle's.
 
     It is the squared angle where that is small, wraps by itself, and needs no arctangent.
     A flat array measures the sine of its azimuth, so the part along its heading counts for less.
     """
-    at_x, at_y, front_x, front_y = sensor.x, sensor.y, math.cos(sensor.heading), math.sin(sensor.heading)
+    front_x, front_y = math.cos(heading), math.sin(heading)
     ahead, aside = cos * front_x + sin * front_y, sin * front_x - cos * front_y
     linear, depth = sensor.linear, f32(1) - sensor.flatness
     ahead = abs(ahead) if linear else ahead
@@ -30,10 +47,10 @@ def bearing_misses(
 
 @internal
 def elevation_misses(
-    sensor: Sensor, cos: float, sin: float, x: Floats, y: Floats, height: Floats, count: int, miss: Floats
+    factor: Evidence, x: Floats, y: Floats, height: Floats, count: int, miss: Floats
 ) -> None:
     """The squared chord again, in the upright plane through the sensor and each particle."""
-    at_x, at_y, at_z = sensor.x, sensor.y, sensor.z
+    at_x, at_y, at_z, cos, sin = factor.x, factor.y, factor.z, factor.a, factor.b
     for i in range(count):
         level = (x[i] - at_x) * (x[i] - at_x) + (y[i] - at_y) * (y[i] - at_y) + f32(1e-6)
         rise = abs(height[i] - at_z)

@@ -9,7 +9,7 @@ import math
 from radiofix.kernel.compiler import f32, f64, internal
 from radiofix.kernel.detection import above_noise
 from radiofix.kernel.links import FORGOTTEN
-from radiofix.kernel.records import ELEVATION, RSS, Link, Model, Records, Sensor, Track, World
+from radiofix.kernel.records import BEARING, ELEVATION, RANGE, RSS, Link, Model, Records, Sensor, Track, World
 
 _MIN_SPREAD = math.radians(1.0)
 
@@ -20,10 +20,18 @@ def noise_variances(model: Model, sensor: Sensor, link: Link) -> tuple[float, fl
     if link.kind == RSS:
         # A sensor that sends means has averaged about one fade a second.
         return f64(sensor.shadowing) ** 2, f64(sensor.fading) ** 2 / max(f64(link.window), 1.0)
+    if link.kind == RANGE:
+        return f64(link.scale) ** 2, max(f64(link.spread), link.scale / 2) ** 2
     variance = f64(sensor.bearing_spread) ** 2
     if link.spread > 0:  # the device knows its noise, but not the room's reflections
         return model.reflections * variance, max(f64(link.spread), _MIN_SPREAD) ** 2
     return model.reflections * variance, (1.0 - model.reflections) * variance
+
+
+@internal
+def own_variance(sensor: Sensor, link: Link) -> float:
+    """Of the sensor's own gain or heading. Its range offset is part of what a track learns."""
+    return 0.0 if link.kind == RANGE else f64(sensor.gain_sd if link.kind == RSS else sensor.heading_sd) ** 2
 
 
 @internal
@@ -42,28 +50,32 @@ def gather_evidence(world: World, track: Track, links: Records, evidence: Record
             continue
         sensor = world.sensors[link.sensor]
         steady, fast = noise_variances(model, sensor, link)
-        own = f64(sensor.gain_sd if link.kind == RSS else sensor.heading_sd) ** 2
+        own = own_variance(sensor, link)
         if link.kind == RSS:
             factor.a = link.mean_a - sensor.gain - sensor.correction[RSS]
             factor.exact = link.share * above_noise(model, sensor, link.mean_a)
-            own *= 1.0 if track.lead == RSS else model.array_gain**2
+            own *= model.array_gain**2 if track.lead == BEARING else 1.0
             # The more that has been lost on the way, the more of it is the work of unknown obstacles.
             own += (model.obstruction * min(max(loudest - factor.a, 0.0), model.obstructed_range)) ** 2
             if track.fixed:  # nothing moves, so a fade lasts
                 steady += fast
+        elif link.kind == RANGE:
+            factor.a = link.mean_a - sensor.range_offset - track.range_offset - sensor.correction[RANGE]
+            factor.exact = f32(1)
         else:
             if link.kind == ELEVATION:
                 angle = math.atan2(link.mean_b if sensor.polarity > 0 else -link.mean_b, link.mean_a)
                 angle -= sensor.correction[ELEVATION]
             else:
                 angle = math.atan2(link.mean_b, link.mean_a) - sensor.correction[link.kind]
-                angle = sensor.heading + sensor.sense * angle
+                angle = sensor.heading + link.turn + sensor.sense * angle
             factor.a, factor.b, factor.exact = math.cos(angle), math.sin(angle), f32(1)
             # Bearings that disagree say so by a short mean.
             fast = max(fast, 2 * (1 - math.sqrt(link.mean_a**2 + link.mean_b**2)))
         if link.kind == track.lead:
             local, leading = local + steady / (steady + own), leading + 1
         factor.kind, factor.sensor, factor.link = link.kind, link.sensor, place
+        factor.x, factor.y, factor.z, factor.heading = link.x, link.y, link.z, sensor.heading + link.turn
         factor.precision = 1 / (steady + own + fast / max(link.count, 1.0))
         factor.weight = min(2 * link.count, 1.0)
         factors += 1

@@ -17,6 +17,7 @@ from radiofix.kernel.compiler import compiled, f32, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.ess import effective_size, normalise, perplexity
 from radiofix.kernel.likelihood import add_likelihood
+from radiofix.kernel.places import turning_error
 from radiofix.kernel.prior import log_prior, proposal_area, rarity
 from radiofix.kernel.records import (
     EXPONENT,
@@ -111,6 +112,9 @@ def advance_fixed(
         report(world, work, track, cloud, elapsed, born)
         _climb(world, work, track, cloud, factors)
         review(world, track, own, evidence, factors, born)
+        if track.carried:
+            dx, dy = turning_error(sensors, track, own, evidence, factors)
+            widen(world.model, track, dx * dx, dx * dy, dy * dy)
 
 
 @internal
@@ -142,7 +146,7 @@ def _rejuvenate(world: World, work: Work, track: Track, cloud: Floats, factors: 
     length = max(count, PROBES)  # a small cloud is thinned from longer chains
     mean_x, mean_y = dot(weight, cloud[X], count), dot(weight, cloud[Y], count)
     xx, xy, yy = second_moment(weight, cloud[X], cloud[Y], count, mean_x, mean_y)
-    least = (1e-2 * model.spacing) ** 2
+    least = (1e-2 * min(model.spacing, track.search_scale)) ** 2
     wide, slant, deep = cholesky((xx + least, xy, yy + least))
     scatter(world, track, trial, length)  # floors are proposed evenly, and drop out of the acceptance ratio
     everywhere = _SITE_SHARE / proposal_area(model, track)

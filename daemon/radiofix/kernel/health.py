@@ -9,12 +9,13 @@ import math
 
 from radiofix.kernel.approx import LN2, clamp, exp, log2
 from radiofix.kernel.compiler import compiled, f32, f64, internal
-from radiofix.kernel.evidence import noise_variances
+from radiofix.kernel.evidence import noise_variances, own_variance
 from radiofix.kernel.records import (
     FIT,
     GAP,
     NEIGHBOURS,
     OFFSETS,
+    RANGE,
     RSS,
     Evidence,
     Floats,
@@ -31,6 +32,7 @@ from radiofix.kernel.strength import LEVEL_CURVATURE, is_known, strength_residua
 
 _NONE = OFFSETS // 2  # the offset of 0; those next to it count as sound too
 _LEAST_DECIBELS, _LEAST_RADIANS = 4.0, math.radians(6.0)  # steady errors, however well it is calibrated
+_LEAST_METRES = 0.3
 _MOVED, _MOVED_DECIBELS = 0.1, 3.0  # another place is so many spacings away, or sounds so different
 _PLACES = 60.0  # that a verdict rests on
 _MOST = 2.0  # log odds from one place
@@ -54,7 +56,11 @@ def testify(
     for place in range(factors):
         factor = work.evidence[place]
         link, sensor = links[factor.link], world.sensors[factor.sensor]
-        if (link.kind == RSS and track.lead != RSS) or not (moved or sensor.trust[link.kind] < 0.99):
+        if (
+            link.placed
+            or (link.kind == RSS and track.lead != RSS)
+            or not (moved or sensor.trust[link.kind] < 0.99)
+        ):
             continue
         if link.kind == RSS:
             _support_by_probes(world, work, track, probes, count, factor, link)
@@ -97,9 +103,10 @@ def _has_moved(world: World, track: Track, links: Records) -> bool:
 
 @internal
 def _step(model: Model, sensor: Sensor, link: Link) -> float:
-    """Between two offsets, in dB or radians."""
-    own = sensor.gain_sd if link.kind == RSS else sensor.heading_sd
-    usual = math.sqrt(noise_variances(model, sensor, link)[0] + own * own)
+    """Between two offsets, in dB, radians or metres."""
+    if link.kind == RANGE:  # the same for all tracks, whatever scale each has found
+        return model.fault * max(model.range_noise * sensor.range_share, _LEAST_METRES)
+    usual = math.sqrt(noise_variances(model, sensor, link)[0] + own_variance(sensor, link))
     return model.fault * max(usual, _LEAST_DECIBELS if link.kind == RSS else _LEAST_RADIANS)
 
 
@@ -129,10 +136,11 @@ def _support_by_probes(
 
 @internal
 def _support_by_residual(model: Model, sensor: Sensor, factor: Evidence, link: Link) -> None:
-    """Bearings place a target by their majority, so the odd one out shows in full."""
+    """Bearings and ranges place a target by their majority, so the odd one out shows in full."""
     step, tail = _step(model, sensor, link), model.bearing_tail
     for offset in range(OFFSETS):
         miss = link.residual - (offset - _NONE) * step
+        miss /= model.detour if link.kind == RANGE and miss > 0 else 1.0
         link.support[offset] = -0.5 * (tail + 1) * math.log1p(miss * miss * factor.precision / tail)
 
 

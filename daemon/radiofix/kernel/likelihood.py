@@ -5,11 +5,12 @@ their steady error. So a step multiplies a weight by the new density, and divide
 the last one as that repeats. A target that lies still never counts one error twice.
 """
 
-from radiofix.kernel.angles import bearing_misses, elevation_misses
+from radiofix.kernel.angles import elevation_misses, misses_from
 from radiofix.kernel.arrays import fill
 from radiofix.kernel.compiler import f32, i32, internal, u32
 from radiofix.kernel.noise import weigh_squares
 from radiofix.kernel.prior import log_prior
+from radiofix.kernel.ranges import range_misses
 from radiofix.kernel.records import (
     BEARING,
     FLOOR,
@@ -18,6 +19,7 @@ from radiofix.kernel.records import (
     PAST_X,
     PAST_Y,
     POSTERIOR,
+    RANGE,
     RSS,
     VX,
     VY,
@@ -76,10 +78,13 @@ def add_likelihood(
             weigh_strength(world, work, track, cloud, count, factor, fit)
             continue
         if factor.kind == BEARING:
-            bearing_misses(sensor, factor.a, factor.b, x, y, count, miss)
+            misses_from(sensor, factor.x, factor.y, factor.heading, factor.a, factor.b, x, y, count, miss)
+        elif factor.kind == RANGE:
+            range_misses(model, factor, x, y, height, count, miss)
         else:
-            elevation_misses(sensor, factor.a, factor.b, x, y, height, count, miss)
-        weigh_squares(model, model.bearing_tail, factor.weight, factor.precision, miss, fit, count)
+            elevation_misses(factor, x, y, height, count, miss)
+        tail = model.range_tail if factor.kind == RANGE else model.bearing_tail
+        weigh_squares(model, tail, factor.weight, factor.precision, miss, fit, count)
     if fitting:
         finish_fit(model, work, track, cloud, count, fit)
 

@@ -4,7 +4,19 @@ import math
 
 from radiofix.kernel.compiler import compiled, f32, internal
 from radiofix.kernel.detection import note_gap, note_hearing
-from radiofix.kernel.records import BEARING, ELEVATION, MAX_LINKS, RSS, Link, Records, Sample, Track
+from radiofix.kernel.places import place_link
+from radiofix.kernel.records import (
+    BEARING,
+    ELEVATION,
+    MAX_LINKS,
+    RANGE,
+    RSS,
+    Link,
+    Records,
+    Sample,
+    Sensor,
+    Track,
+)
 
 NEVER = -1e9
 FORGOTTEN = 0.02  # readings; a link whose mean rests on fewer says nothing
@@ -25,23 +37,34 @@ def absorb(samples: Records, models: Records, sensors: Records, tracks: Records,
             continue
         track, own = tracks[sample.slot], links[sample.slot]
         if sample.has_rssi:
-            note_gap(sensor, _add(track, own, sample, RSS, sample.rssi, f32(0)))
+            note_gap(sensor, _add(track, own, sensor, sample, RSS, sample.rssi, f32(0)))
+        if sample.has_range:
+            _add(track, own, sensor, sample, RANGE, sample.range, f32(0))
         if sample.has_azimuth:
-            cos, sin = math.cos(sample.azimuth), math.sin(sample.azimuth)
+            azimuth = sample.azimuth if sensor.linear else sample.azimuth + sensor.sense * sample.turn
+            cos, sin = math.cos(azimuth), math.sin(azimuth)
             if sensor.linear:
                 cos = abs(cos)  # either half may be reported; a mean across the two would be neither
-            sensor.looks_back |= cos < -0.01
+            sensor.looks_back |= cos < -0.01 or (sample.placed and not sensor.linear)
             sensor.flatness = f32(0) if sensor.looks_back else models[0].flatness
-            _add(track, own, sample, BEARING, cos, sin)
+            _add(track, own, sensor, sample, BEARING, cos, sin)
             if sample.elevation != 0:  # exactly 0 is also what a device sends with elevation switched off
                 sensor.polarity += _POLARITY_RATE * (sample.elevation - sensor.polarity)
-                _add(track, own, sample, ELEVATION, math.cos(sample.elevation), math.sin(sample.elevation))
+                up = math.sin(sample.elevation)
+                _add(track, own, sensor, sample, ELEVATION, math.cos(sample.elevation), up)
 
 
 @internal
-def _add(track: Track, links: Records, sample: Sample, kind: int, a: float, b: float) -> float:
+def _add(
+    track: Track, links: Records, sensor: Sensor, sample: Sample, kind: int, a: float, b: float
+) -> float:
     """Returns the seconds since the link's reading of an earlier step, or 0."""
-    place = find_link(track, links, sample.sensor, kind, a if kind == RSS else f32(1000))
+    if sample.placed and track.fixed:
+        place, new_place = place_link(track, links, sensor, sample, kind)
+        if new_place:
+            _clear(links[place], sample.sensor, kind)
+    else:
+        place = find_link(track, links, sample.sensor, kind, a if kind == RSS else f32(1000))
     if place < 0:
         return 0.0
     link = links[place]
@@ -54,7 +77,13 @@ def _add(track: Track, links: Records, sample: Sample, kind: int, a: float, b: f
     link.new_count = old * link.new_count + new
     link.time = max(link.time, sample.time)
     link.window = sample.window if kind == RSS and sample.window >= _MIN_WINDOW else f32(0)
-    link.spread = sample.spread if kind == BEARING else f32(0)
+    link.spread = sample.spread if kind == BEARING else sample.range_spread if kind == RANGE else f32(0)
+    link.placed, link.turn = sample.placed, sample.turn if sensor.linear else f32(0)
+    if sample.placed:
+        share = new / (link.count * track.kept + link.new_count)
+        link.x += share * (sample.x - link.x)
+        link.y += share * (sample.y - link.y)
+        link.z += share * (sample.z - link.z)
     return gap
 
 
@@ -75,13 +104,17 @@ def find_link(track: Track, links: Records, sensor: int, kind: int, strength: fl
             if other < weakest:
                 chosen, weakest = place, other
     if chosen >= 0:
-        link = links[chosen]
-        link.sensor, link.kind, link.time, link.used, link.aired = sensor, kind, NEVER, NEVER, 0.0
-        link.new_a = link.new_b = link.new_count = link.quick_a = link.quick_b = link.quick_count = f32(0)
-        link.mean_a = link.mean_b = link.count = link.share = link.window = f32(0)
-        link.residual = link.trend = link.sworn_a = f32(0)
-        link.testifies = False
+        _clear(links[chosen], sensor, kind)
     return chosen
+
+
+@internal
+def _clear(link: Link, sensor: int, kind: int) -> None:
+    link.sensor, link.kind, link.time, link.used, link.aired = sensor, kind, NEVER, NEVER, 0.0
+    link.new_a = link.new_b = link.new_count = link.quick_a = link.quick_b = link.quick_count = f32(0)
+    link.mean_a = link.mean_b = link.count = link.share = link.window = f32(0)
+    link.residual = link.trend = link.sworn_a = link.x = link.y = link.z = link.turn = f32(0)
+    link.testifies = link.placed = False
 
 
 @internal

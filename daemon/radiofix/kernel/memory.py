@@ -11,7 +11,7 @@ from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.detection import sensitivity
 from radiofix.kernel.evidence import noise_variances
 from radiofix.kernel.links import FORGOTTEN, NEVER
-from radiofix.kernel.records import BEARING, ELEVATION, RSS, Link, Records, Track, World
+from radiofix.kernel.records import ELEVATION, RANGE, RSS, Link, Records, Track, World
 from radiofix.kernel.silence import count_silences
 
 _LONGEST = 100.0  # ticks
@@ -19,6 +19,7 @@ _PERIODS = 3.0  # of a rarely heard tag, that count as a second
 _STEEPNESS = 2.5  # with which forgetting follows the change
 _FASTEST = 3.0  # the most forgetting, in ticks for each tick
 _MAX_COUNT = 16384.0  # float32 sums stay accurate, and a fixed transmitter that is moved is found in the end
+_STEP = 1.0  # seconds; readings that wait longer for their step have faded
 _MAX_LEAD = 15.0  # dB
 
 
@@ -28,21 +29,28 @@ def remember(world: World, track: Track, links: Records, now: float, elapsed: fl
     model = world.model
     aired = _keep_time(track, links, now, elapsed)
     crossing = model.spacing / (track.speed + 1e-6)
-    shortest = model.bearing_memory if track.lead == BEARING else model.rss_memory
+    shortest = model.rss_memory if track.lead == RSS else model.bearing_memory
     track.tick = shortest * max(1.0, min(_PERIODS * track.period, crossing / 2)) + 1e-6
     count_silences(world, track, links, now, aired)
     quick = math.exp(-min(elapsed / track.tick, 30.0))
     track.change = change = _follow_quickly(world, track, links, now, quick)
     kept = 1.0 if track.fixed else 1 - change * (1 - quick) if change < 1 else quick**change
     track.kept = kept = kept if shortest > 0 else 0.0
-    track.lag = min(kept * (track.lag + elapsed), track.tick)
+    age = heard = 1e-9
     for place in range(track.links):
         link = links[place]
+        if link.used == now and link.kind == track.lead and link.window == 0:
+            age, heard = (
+                age + now - link.time + 0.5 * min(elapsed, _STEP) * max(1 - 1 / link.new_count, 0),
+                heard + 1,
+            )
         link.count = min(link.count * kept, _MAX_COUNT) + link.new_count + 1e-20
         link.mean_a += (link.new_a - link.new_count * link.mean_a) / link.count
         link.mean_b += (link.new_b - link.new_count * link.mean_b) / link.count
         link.share += link.new_count * (f32(link.used == now) - link.share) / link.count
         link.new_a = link.new_b = link.new_count = f32(0)
+    track.lag = min(kept * (track.lag + elapsed), track.tick)
+    track.age = min(age / heard, _STEP) if track.lead == RANGE and heard > 0.5 else 0.0
 
 
 @internal
@@ -51,8 +59,8 @@ def _keep_time(track: Track, links: Records, now: float, elapsed: float) -> floa
     shortest, lead = 1e9, RSS
     for place in range(track.links):
         link = links[place]
-        if link.kind == BEARING and link.count + link.new_count > FORGOTTEN:
-            lead = BEARING
+        if link.kind != ELEVATION and link.count + link.new_count > FORGOTTEN:
+            lead = max(lead, link.kind)
         if link.new_count > 0 and now > link.used:
             shortest = min(shortest, now - link.used)
     if shortest < -NEVER / 2:
@@ -101,6 +109,11 @@ def _follow_quickly(world: World, track: Track, links: Records, now: float, quic
     for place in range(track.links):
         link = links[place]
         sensor, heard, leads = world.sensors[link.sensor], link.used == now, link.kind == track.lead
+        if not link.placed:
+            link.x, link.y, link.z = sensor.x, sensor.y, sensor.z
+        if link.kind == RANGE:
+            track.range_noise = track.range_noise or model.range_noise
+            link.scale = track.range_noise * sensor.range_share
         steady, fast = noise_variances(model, sensor, link)
         link.quick_count *= quick
         if link.new_count > 0:

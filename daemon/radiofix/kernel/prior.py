@@ -16,6 +16,7 @@ from radiofix.kernel.records import (
     GAP,
     LOG_WEIGHT,
     POSTERIOR,
+    RANGE,
     RSS,
     SLABS,
     SLOPE,
@@ -32,29 +33,31 @@ from radiofix.kernel.records import (
 from radiofix.kernel.summary import second_moment
 
 _DIAGONAL = math.sqrt(0.5)
-_BEARING_REACH = 4.0  # times the outskirts: direction finders are also used to look outwards
+_OUTWARD = 4.0  # times the outskirts: bearings, ranges and carried sensors also serve to look outwards
+_LEAST_ROUTE = 0.1  # spacings
 _LENIENT = 1.5  # spacings: the outskirts, were the prior wrong
 _DOUBT_MEMORY = 4  # searches
 _FAINT = 0.1  # readings; a link with fewer does not say that its sensor hears the target
 
 
 @internal
-def locate_hearers(world: World, track: Track, evidence: Records, factors: int) -> None:
+def locate_hearers(world: World, track: Track, links: Records, evidence: Records, factors: int) -> None:
     """Set the track's area and its proposal from the sensors that hear it."""
     model, low, high = world.model, track.area_low, track.area_high
     for slab in range(SLABS):
         low[slab], high[slab] = f32(1e30), f32(-1e30)
     mass = x = y = squares = 0.0
+    carried, shortest = False, 1e30
     for place in range(factors):
         factor = evidence[place]
         if factor.kind != track.lead:
             continue
-        sensor = world.sensors[factor.sensor]
         share = factor.weight * (factor.exact + 1e-3) * (10 ** (factor.a / 10) if factor.kind == RSS else 1.0)
-        mass, x, y = mass + share, x + share * sensor.x, y + share * sensor.y
-        squares += share * (float(sensor.x) ** 2 + float(sensor.y) ** 2)
+        mass, x, y = mass + share, x + share * factor.x, y + share * factor.y
+        squares += share * (f64(factor.x) ** 2 + f64(factor.y) ** 2)
+        carried, shortest = carried or links[factor.link].placed != 0, min(shortest, factor.a)
         if factor.weight * factor.exact > _FAINT:
-            along = _projections(sensor.x, sensor.y)
+            along = _projections(factor.x, factor.y)
             for slab in range(SLABS):
                 low[slab], high[slab] = min(low[slab], along[slab]), max(high[slab], along[slab])
     if mass > 0:
@@ -62,12 +65,19 @@ def locate_hearers(world: World, track: Track, evidence: Records, factors: int) 
         track.search_x = min(max(x, -model.half_width), model.half_width)
         track.search_y = min(max(y, -model.half_depth), model.half_depth)
         squares = squares / mass - x * x - y * y
-    track.search_scale = math.sqrt(max(squares, model.spacing**2))
-    # Far from those that hear it, others would hear it better. Bearings carry much further.
-    reach = model.earshot * model.spacing if track.lead == RSS and low[0] <= high[0] else f32(1e31)
-    for slab in range(SLABS):
+    heard, scale = low[0] <= high[0], f64(model.spacing)
+    if carried and heard:  # the way that the sensor has come is the site
+        scale = max(high[0] - low[0], high[1] - low[1], _LEAST_ROUTE * scale)
+    if track.lead == RANGE and heard:
+        scale = max(scale, shortest)
+    track.search_scale = math.sqrt(max(squares, scale**2))
+    track.outskirts = model.outskirts * scale * (1.0 if track.lead == RSS and not carried else _OUTWARD)
+    # Far from those that hear it, others would hear it better. Bearings and ranges carry much further.
+    reach = model.earshot * model.spacing if track.lead == RSS and heard else f32(1e31)
+    for slab in range(0 if carried and heard else SLABS):
         low[slab] = clamp(low[slab] - reach, model.area_low[slab], model.area_high[slab])
         high[slab] = clamp(high[slab] + reach, model.area_low[slab], model.area_high[slab])
+    track.carried = carried
 
 
 @inlined
@@ -77,9 +87,8 @@ def _projections(x: float, y: float) -> tuple[float, float, float, float]:
 
 @internal
 def log_prior(model: Model, track: Track, x: Floats, y: Floats, count: int, fit: Floats) -> None:
-    scale = model.outskirts * model.spacing * (1.0 if track.lead == RSS else _BEARING_REACH)
-    _log_plateau(track.area_low, track.area_high, scale, x, y, count, fit)
-    if track.lead == RSS:
+    _log_plateau(track.area_low, track.area_high, f64(track.outskirts), x, y, count, fit)
+    if track.lead == RSS and not track.carried:
         _add_haunt(model, track, x, y, count, fit)
 
 

@@ -32,8 +32,8 @@ FLOOR_LOSS = 10
 LOG_WEIGHT = 11
 ROWS = 12
 
-RSS, BEARING, ELEVATION = range(3)
-KINDS = 3
+RSS, BEARING, ELEVATION, RANGE = range(4)
+KINDS = 4
 OFFSETS = 11  # that a sensor may be off by
 GAUSSIAN, STUDENT, STABLE = range(3)
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
@@ -62,6 +62,7 @@ class Model:
     cells_per_x: Real
     cells_per_y: Real
     zones: Whole
+    indoors: Whole  # it has rooms, and sensors as close together as in a building
     zone_left: Real
     zone_bottom: Real
     zone_cells_per_x: Real
@@ -71,12 +72,13 @@ class Model:
     exponent_sd: Real
     floor_loss: Real
     floor_loss_sd: Real
+    level_spread: Real  # `body_loss`, or what labelled rooms showed of it
+    range_noise: Real  # that a new track starts with
     weakest: Real  # dBm, over all sensors
     loudest: Real
     # The constants.
     rss_tail: Real
     obstruction: Real
-    body_loss: Real
     array_gain: Real
     patience: Real
     clear_margin: Real
@@ -85,6 +87,12 @@ class Model:
     bearing_tail: Real
     reflections: Real
     flatness: Real
+    range_tail: Real
+    detour: Real
+    x0: Real
+    x1: Real
+    x2: Real
+    x3: Real
     outskirts: Real
     earshot: Real
     haunt: Real
@@ -134,6 +142,8 @@ class Sensor:
     fading: Real
     heading_sd: Real
     bearing_spread: Real
+    range_offset: Real
+    range_share: Real  # its range noise, over that of the usual sensor
     # Its radio map is a (floors, map_rows, map_columns) block of `World.maps`; no columns, no map.
     map_start: Whole
     map_rows: Whole
@@ -166,17 +176,25 @@ class Sample:
     sensor: Whole
     has_rssi: Whole
     has_azimuth: Whole
+    has_range: Whole
+    placed: Whole  # it brings its sensor's pose
     rssi: Real
     azimuth: Real
     elevation: Real  # 0 if the device gave none
     spread: Real  # 0 if the device gave none
     window: Real
+    range: Real
+    range_spread: Real
+    x: Real
+    y: Real
+    z: Real
+    turn: Real  # from the configured heading
 
 
 class Link:
     """What one sensor says of one target, in one kind of reading.
 
-    A value is a pair: (dBm, 0), or the cosine and sine of the angle.
+    A value is a pair: (dBm, 0), (metres, 0), or the cosine and sine of the angle.
     """
 
     time: Time  # of its newest reading
@@ -184,6 +202,11 @@ class Link:
     aired: Time  # and the track's airtime then
     sensor: Whole
     kind: Whole
+    placed: Whole  # its readings bring their sensor's pose
+    x: Real  # where the sensor was, as a mean with the weights of the readings
+    y: Real
+    z: Real
+    turn: Real  # of a linear array from its configured heading; other azimuths are turned instead
     new_a: Real  # sums of the readings that wait for the next step
     new_b: Real
     new_count: Real
@@ -198,6 +221,7 @@ class Link:
     last_mean: Real  # of a sensor that sends means: its previous one, and their slope in dB a second
     trend: Real
     spread: Real
+    scale: Real  # of a range's steady error
     residual: Real
     sworn_a: Real  # the mean when the track last testified to the sensors' health
     testifies: Whole  # `support` waits for the sensor's health
@@ -210,7 +234,11 @@ class Evidence:
     kind: Whole
     sensor: Whole
     link: Whole
-    a: Real  # dBm less the gain, or a unit vector
+    x: Real  # the sensor's pose
+    y: Real
+    z: Real
+    heading: Real
+    a: Real  # dBm less the gain, metres less the offset, or a unit vector
     b: Real
     precision: Real
     weight: Real  # the power to which the factor is raised
@@ -245,6 +273,7 @@ class Track:
     effective: Real
     share: Real
     resamplings: Whole
+    searches: Whole
     recoveries: Whole
     wander: Annotated[Floats, ("f4", 3)]  # Cholesky factor of the positions' diffusion in a second
     # Its scales of time.
@@ -253,26 +282,33 @@ class Track:
     airtime: Time  # seconds for which it has been transmitting
     tick: Real  # seconds: its shortest memory
     lead: Whole  # the sharpest kind of reading that it has
+    carried: Whole  # those readings bring their sensor's pose
     scatter: Real  # of successive readings of that kind, over the assumed variance
     # What this step's readings amount to.
     change: Real  # forgetting, in shortest memories: near 0 at rest
     kept: Real  # share of the links' means that is older than this step
     repeated: Real  # share of the last step's evidence that this step's repeats
     lag: Real  # seconds by which the means are behind
+    age: Real  # seconds by which this step's ranges are, which matters at their precision
     area_low: Annotated[Floats, ("f4", SLABS)]  # the prior's plateau
     area_high: Annotated[Floats, ("f4", SLABS)]
     search_x: Real  # the middle and the scale of the proposal for new particles
     search_y: Real
     search_scale: Real
+    outskirts: Real  # metres over which the prior falls off beyond its plateau
     # What it has taught of its transmitter and its surroundings.
     level_shift: Real  # of its usual level from `prior_level`,
     level_weight: Real  # and the number of fresh means behind that
+    range_noise: Real
+    range_offset: Real
     misfit: Real  # mean square residual, over the assumed variance
     doubt: Annotated[Floats, ("f4", 3)]  # xx, xy and yy of where it may be if the prior is wrong
     doubts: Whole  # searches in that mean
     # The cloud in summary.
     mean_x: Real
     mean_y: Real
+    mean_vx: Real
+    mean_vy: Real
     level: Real
     exponent: Real
     floor_loss: Real
@@ -297,6 +333,8 @@ class Track:
     zone: Whole  # 0 is outside all zones
     zone_mass: Real
     zone_doubt: Real
+    faintness: Real  # share of late for which it was barely heard
+    outside: Whole
 
 
 class World(NamedTuple):
@@ -304,7 +342,7 @@ class World(NamedTuple):
     sensors: Records
     walkable: NDArray[np.uint8]  # (floors, rows, columns)
     zones: NDArray[np.uint16]
-    maps: Floats
+    maps: Floats  # each zone's prior weight, from 0 for none; then the sensors' radio maps
 
 
 # Rows of `Work.rows`, and the clouds of `Work.clouds`.

@@ -3,7 +3,7 @@
 import math
 
 from radiofix.kernel.compiler import f32, f64, internal
-from radiofix.kernel.records import ELEVATION, RSS, Link, Records, Track, World
+from radiofix.kernel.records import ELEVATION, RANGE, RSS, Link, Records, Track, World
 from radiofix.kernel.strength import spreading
 from radiofix.kernel.terrain import map_offset
 
@@ -23,6 +23,7 @@ def review(world: World, track: Track, links: Records, evidence: Records, factor
         link.residual = residual(world, track, link)
         if factor.kind == track.lead:
             miss = link.residual - world.sensors[link.sensor].correction[link.kind]
+            miss /= world.model.detour if link.kind == RANGE and miss > 0 else 1.0
             squares += factor.weight * factor.exact * min(miss * miss * factor.precision, _MAX_MISFIT)
             heard += factor.weight * factor.exact
     fresh = 1.0 if born else 1 - f64(track.kept)
@@ -37,11 +38,15 @@ def review(world: World, track: Track, links: Records, evidence: Records, factor
 
 @internal
 def residual(world: World, track: Track, link: Link) -> float:
-    """Measured less expected at the cloud's mean, in dB or in radians as the sensor counts them."""
+    """Measured less expected at the cloud's mean, in dB, metres, or radians as the sensor counts them."""
     model, sensor = world.model, world.sensors[link.sensor]
-    x, y = track.mean_x, track.mean_y
-    dx, dy = x - sensor.x, y - sensor.y
-    dz = model.elevations[track.floor] + track.height - sensor.z
+    behind = 0.0 if track.fixed else track.lag  # the means are of a moment ago
+    x, y = f32(track.mean_x - behind * track.mean_vx), f32(track.mean_y - behind * track.mean_vy)
+    dx, dy = x - link.x, y - link.y
+    dz = model.elevations[track.floor] + track.height - link.z
+    if link.kind == RANGE:
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+        return f64(link.mean_a - sensor.range_offset - track.range_offset - distance)
     if link.kind == ELEVATION:
         measured = math.atan2(link.mean_b if sensor.polarity > 0 else -link.mean_b, link.mean_a)
         return measured - math.atan2(abs(dz), math.sqrt(dx * dx + dy * dy))
@@ -51,7 +56,7 @@ def residual(world: World, track: Track, link: Link) -> float:
         if sensor.map_columns:
             expected += map_offset(world.maps, sensor, x, y, f32(track.floor))
         return f64(link.mean_a - expected)
-    cos, sin = math.cos(sensor.heading), math.sin(sensor.heading)
+    cos, sin = math.cos(sensor.heading + link.turn), math.sin(sensor.heading + link.turn)
     ahead, aside = dx * cos + dy * sin, (dy * cos - dx * sin) * sensor.sense
     ahead = abs(ahead) if sensor.linear else ahead
     return math.atan2(ahead * link.mean_b - aside * link.mean_a, ahead * link.mean_a + aside * link.mean_b)

@@ -144,7 +144,7 @@ def recover(world: World, work: Work, track: Track, links: Records, cloud: Float
     offers = min(max(int(model.probes * count) // 16 * 16, 16), PROBES)
     scatter(world, track, probes, offers)
     evaluate(world, work, track, probes, offers, factors)
-    if track.lead == RSS:
+    if track.lead == RSS and not track.carried:
         doubt_prior(model, work, track, probes, offers)
     testify(world, work, track, links, probes, offers, factors)
     key, first, taken = next_key(track), next_key(track) % count, 0
@@ -154,6 +154,7 @@ def recover(world: World, work: Work, track: Track, links: Records, cloud: Float
         if _accepts(key, offer, probes[POSTERIOR, offer] + probes[LOG_WEIGHT, offer] - standing):
             _take(model, probes, offer, cloud, i)
             taken += 1
+    track.searches += 1
     track.recoveries += 4 * taken > 3 * offers  # a cloud that is right turns down at least half
 
 

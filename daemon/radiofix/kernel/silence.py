@@ -19,7 +19,12 @@ def count_silences(world: World, track: Track, links: Records, now: float, aired
     model, loudest, level = world.model, -1, f32(-1000)
     for place in range(track.links):
         link = links[place]
-        if link.kind == RSS and link.new_count > 0 and link.new_a > level * link.new_count:
+        if (
+            link.kind == RSS
+            and not link.placed
+            and link.new_count > 0
+            and link.new_a > level * link.new_count
+        ):
             loudest, level = link.sensor, link.new_a / link.new_count
     if loudest < 0 or track.period == 0 or model.patience == 0:
         return

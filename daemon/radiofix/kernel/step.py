@@ -11,9 +11,12 @@ from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.memory import remember
 from radiofix.kernel.motion import predict
 from radiofix.kernel.moves.select import after_resampling, update_with_move
+from radiofix.kernel.presence import judge_presence
 from radiofix.kernel.prior import locate_hearers
+from radiofix.kernel.ranges import follow_ranges
 from radiofix.kernel.records import (
     LOG_WEIGHT,
+    RANGE,
     RSS,
     WEIGHT,
     Floats,
@@ -91,6 +94,8 @@ def advance(
         if model.probes > 0 and now - track.probed >= max(track.tick, _MIN_PROBE_INTERVAL):
             track.probed = now
             recover(world, work, track, own, cloud, factors)
+        if model.indoors:
+            judge_presence(world, track, own, elapsed, born)
         doubt = f64(track.lead == RSS)
         widen(model, track, doubt * track.doubt[0], doubt * track.doubt[1], doubt * track.doubt[2])
 
@@ -100,5 +105,7 @@ def take_readings(world: World, work: Work, track: Track, links: Records, now: f
     """From the waiting readings to the factors in `work.evidence`. Returns their number."""
     remember(world, track, links, now, elapsed)
     factors = gather_evidence(world, track, links, work.evidence)
-    locate_hearers(world, track, work.evidence, factors)
+    locate_hearers(world, track, links, work.evidence, factors)
+    if track.lead == RANGE:
+        follow_ranges(world.model, track, work.evidence, factors)
     return factors

@@ -61,7 +61,7 @@ def begin_fit(model: Model, work: Work, track: Track, cloud: Floats, count: int,
     """Start the sums with the priors."""
     rows, variance = work.rows, _KNOWN
     if track.prior_level_variance > 0:
-        variance = model.body_loss**2 + 1 / (
+        variance = model.level_spread**2 + 1 / (
             1 / track.prior_level_variance + track.level_weight / _MEANS_PER_LEVEL
         )
     _begin(cloud[LEVEL], track.prior_level + track.level_shift, variance, rows[_L], rows[_LL], fit, count)
@@ -135,7 +135,7 @@ def strength_residuals(
     model, sensor, rows = world.model, world.sensors[factor.sensor], work.rows
     x, y, height, gap, loss = rows[PAST_X], rows[PAST_Y], rows[HEIGHT], rows[GAP], rows[SPREADING]
     level, exponent, floor = cloud[LEVEL], cloud[EXPONENT], cloud[FLOOR]
-    at_x, at_y, at_z, measured, near = sensor.x, sensor.y, sensor.z, factor.a, model.near_field
+    at_x, at_y, at_z, measured, near = factor.x, factor.y, factor.z, factor.a, model.near_field
     reference = log2(track.reference * track.reference)
     for i in range(count):
         dx, dy, dz = x[i] - at_x, y[i] - at_y, height[i] - at_z

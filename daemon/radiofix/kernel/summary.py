@@ -60,13 +60,9 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, ticks: floa
         mean_vy += in_motion * vy[i]
         mean_level += weight[i] * level[i]
         mean_exponent += weight[i] * exponent[i]
-    track.vx, track.vy, track.level, track.exponent, track.moving = (
-        mean_vx,
-        mean_vy,
-        mean_level,
-        mean_exponent,
-        moving,
-    )
+    track.vx = track.mean_vx = mean_vx
+    track.vy = track.mean_vy = mean_vy
+    track.level, track.exponent, track.moving = mean_level, mean_exponent, moving
     return spread
 
 

@@ -1,12 +1,13 @@
 """Which zone holds a target."""
 
-from radiofix.kernel.arrays import fill
+from radiofix.kernel.arrays import fill, total
 from radiofix.kernel.compiler import f32, internal
 from radiofix.kernel.records import FLOOR, GAP, WEIGHT, Floats, Track, Work, World, X, Y
 from radiofix.kernel.summary import takes_over
 from radiofix.kernel.terrain import reflect, zone_at
 
 _SAMPLES = 256
+_SHARPNESS = 1.5
 
 
 @internal
@@ -21,6 +22,9 @@ def update_zone(world: World, work: Work, track: Track, cloud: Floats, ticks: fl
         if model.floors == 1 or cloud[FLOOR, i] == track.floor:  # a zone is on the floor reported with it
             x, y = reflect(cloud[X, i] + dx, model.half_width), reflect(cloud[Y, i] + dy, model.half_depth)
             mass[zone_at(world, x, y, track.floor)] += weight[i]
+    for zone in range(model.zones + 1):
+        counted -= (f32(1) - world.maps[zone]) * mass[zone]
+        mass[zone] *= world.maps[zone]
     best = 0
     for zone in range(model.zones + 1):
         if mass[zone] > mass[best]:
@@ -28,4 +32,8 @@ def update_zone(world: World, work: Work, track: Track, cloud: Floats, ticks: fl
     track.zone_doubt = takes_over(model, track, track.zone_doubt, mass[best], mass[track.zone], ticks)
     if born or mass[track.zone] == 0 or track.zone_doubt >= 1:
         track.zone, track.zone_doubt = best, f32(0)
-    track.zone_mass = min(mass[track.zone] / counted, f32(1))
+    # The cloud is of one moment, and the zone is chosen over several: it is right more often than its mass.
+    whole = (max(counted - total(mass, model.zones + 1), 0.0) / counted) ** _SHARPNESS
+    for zone in range(model.zones + 1):
+        whole += (mass[zone] / counted) ** _SHARPNESS if mass[zone] > 0 else 0.0
+    track.zone_mass = min((mass[track.zone] / counted) ** _SHARPNESS / (whole + 1e-30), 1.0)

@@ -7,7 +7,8 @@ The radio model is deliberately not the filter's, so that a good score means som
     readings, truth = list(world.readings(60)), world.truth(60)
 """
 
-from radiofix.simulation.radio import ESPRESENSE, LORA, SPARSE, Lie, Radio
+from radiofix.simulation.hunts import Hunt, Receiver
+from radiofix.simulation.radio import ESPRESENSE, LORA, SPARSE, UWB, Lie, Radio
 from radiofix.simulation.sites import grid_site
 from radiofix.simulation.walks import Walk, route, still, tour, wander
 from radiofix.simulation.world import START, Simulation, Tag
@@ -17,8 +18,11 @@ __all__ = [
     "LORA",
     "SPARSE",
     "START",
+    "UWB",
+    "Hunt",
     "Lie",
     "Radio",
+    "Receiver",
     "Simulation",
     "Tag",
     "Walk",

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +18,12 @@ _NEAREST = 0.3  # metres; closer than this, a signal grows no stronger
 
 @dataclass(frozen=True)
 class Lie:
-    """A sensor goes wrong by this many dB and degrees, from `start` seconds on."""
+    """A sensor goes wrong by this many dB, degrees and metres, from `start` seconds on."""
 
     rssi: float = 0.0
     azimuth: float = 0.0
     start: float = 0.0
+    range: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,14 @@ class Radio:
     """Spread of an error that reflections tie to the place."""
     bearing_outliers: float = 0.05
     heading_spread: float = 2.0
+    ranges: bool = False
+    range_noise: float = 0.05
+    """In metres, like the two that follow."""
+    range_offset_spread: float = 0.03
+    detour: float = 0.5
+    """The mean that a blocked path adds."""
+    blocked: float = 0.2
+    """Share of the places from which the path to a sensor is."""
     window: float | None = None
     """Report means of RSS over this many seconds, one every `report_interval`."""
     report_interval: float = 5.0
@@ -69,10 +79,11 @@ class Radio:
 
 ESPRESENSE = Radio(window=15.0, exponent=2.7)
 SPARSE = Radio(interval=30.0, jitter=0.9, loss=0.5)
+UWB = Radio(interval=0.1, rssi=False, ranges=True, power=-41.0, exponent=2.0, loss=0.05)
 LORA = Radio(interval=30.0, jitter=0.3, power=-18.0, exponent=2.9, shadowing=5.0, sensitivity=-137.0)
 
 
-class _Field:
+class Field:
     """One smooth random function of place for each sensor, with mean 0 and variance 1."""
 
     def __init__(self, rng: np.random.Generator, sensors: int, distance: float) -> None:
@@ -96,9 +107,11 @@ class Channel:
         self.gains = rng.normal(0, radio.gain_spread, len(names))
         self.heading_offsets = rng.normal(0, radio.heading_spread, len(names))
         distance = radio.shadow_distance * self.layout.spacing
-        self._shadows = _Field(rng, len(names), distance)
-        self._reflections = _Field(rng, len(names), distance)
+        self._shadows = Field(rng, len(names), distance)
+        self._reflections = Field(rng, len(names), distance)
         self.sensitivities = rng.normal(radio.sensitivity, radio.sensitivity_spread, len(names))
+        self.range_offsets = rng.normal(0, radio.range_offset_spread, len(names))
+        self._obstacles = Field(rng, len(names), distance)
         bearings = radio.bearings
         self._has_bearings = np.array(
             [bearings if isinstance(bearings, bool) else n in bearings for n in names]
@@ -108,8 +121,8 @@ class Channel:
 
     def measure(
         self, rng: np.random.Generator, times: Floats, points: Floats, levels: Floats, power: Floats
-    ) -> tuple[Floats, Floats]:
-        """RSS and azimuth of packets sent at `times` from `points`, which are rows of x, y and z.
+    ) -> tuple[Floats, Floats, Floats]:
+        """RSS, azimuth and range of packets sent at `times` from `points`, which are rows of x, y and z.
 
         `power` is that of each packet toward each sensor.
         """
@@ -122,13 +135,23 @@ class Channel:
             rssi = 10 * np.log10(10 ** (rssi / 10) + 10 ** (noise / 10))
         else:
             missed |= rssi < self.sensitivities
+        ranges = self._ranges(rng, points, offsets) if self.radio.ranges else rssi * np.nan
         for sensor, lie in self._lies:
+            ranges[times >= lie.start, sensor] += lie.range
             rssi[times >= lie.start, sensor] += lie.rssi
             azimuth[times >= lie.start, sensor] += lie.azimuth
         azimuth = _wrap(azimuth)
         rssi[missed | (not self.radio.rssi)] = np.nan
-        azimuth[missed] = np.nan
-        return np.round(rssi), np.round(azimuth, 1)
+        azimuth[missed] = ranges[missed] = np.nan
+        return np.round(rssi), np.round(azimuth, 1), np.asarray(ranges.clip(0).round(3))
+
+    def _ranges(self, rng: np.random.Generator, points: Floats, offsets: Floats) -> Floats:
+        radio, distance = self.radio, np.linalg.norm(offsets, axis=-1)
+        depth = self._obstacles.at(points) + NormalDist().inv_cdf(max(radio.blocked, 1e-9))
+        detour = 2 * radio.detour * np.maximum(depth, 0)
+        return np.asarray(
+            distance + self.range_offsets + detour + rng.normal(0, radio.range_noise, distance.shape)
+        )
 
     def _path_gain(self, rng: np.random.Generator, points: Floats, offsets: Floats, levels: Floats) -> Floats:
         radio = self.radio

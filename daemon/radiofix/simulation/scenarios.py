@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from radiofix.config import Config
+from radiofix.simulation.hunts import Hunt, Receiver
 from radiofix.simulation.radio import Radio
 from radiofix.simulation.scans import ScanSimulation, scanned_site
 from radiofix.simulation.walks import route, still, tour
@@ -131,4 +132,27 @@ def _anonymous() -> Scenario:
     )
 
 
-SCENARIOS = {"workshop": _workshop, "house": _house, "anonymous": _anonymous}
+def _hunt() -> Scenario:
+    tables = {
+        "site": {"bounds": [[-1500.0, -1000.0], [1500.0, 1000.0]]},
+        "sensors": {"car": {"moving": True}},
+        "targets": {"fox": {"name": "Beacon", "motion": "fixed"}},
+    }
+    drive = tour(
+        (-1200, -700),
+        (-200, -700, 8),
+        (-200, -200),
+        (1000, -200),
+        (1000, 700, 8),
+        (-700, 700),
+        (-700, -300),
+        speed=22,
+    )
+    return Scenario(
+        "a car with a direction finder, which hunts a transmitter in 3 × 2 km of town",
+        tables,
+        lambda config: Hunt(config, {"fox": still(350, 280)}, Receiver(drive)),
+    )
+
+
+SCENARIOS = {"workshop": _workshop, "house": _house, "anonymous": _anonymous, "hunt": _hunt}

@@ -92,24 +92,35 @@ class Simulation:
             z = np.interp(levels, np.arange(len(layout.elevations)), layout.elevations) + height
             powers = np.full((_BATCH, len(layout.sensors)), power, float)
             if tag.body_loss:
-                facings = _facings(tag.walk, times, facing)
-                away, facing = layout.position[:, :2] - np.column_stack([x, y])[:, None], facings[-1]
-                ahead = (away * facings[:, None]).sum(axis=2) / (np.linalg.norm(away, axis=2) + 1e-9)
+                ways = facings(tag.walk, times, facing)
+                away, facing = layout.position[:, :2] - np.column_stack([x, y])[:, None], ways[-1]
+                ahead = (away * ways[:, None]).sum(axis=2) / (np.linalg.norm(away, axis=2) + 1e-9)
                 powers -= tag.body_loss * np.maximum(-ahead, 0)
-            rssi, azimuth = self.channel.measure(rng, times, np.column_stack([x, y, z]), levels, powers)
+            rssi, azimuth, ranges = self.channel.measure(
+                rng, times, np.column_stack([x, y, z]), levels, powers
+            )
             for row in np.flatnonzero(times < end).tolist():
                 time = round(self.start + float(times[row]), 3)
-                values = zip(layout.sensors, rssi[row].tolist(), azimuth[row].tolist(), strict=True)
-                for sensor, strength, angle in values:
-                    reading = Reading(sensor, name, _present(strength), _present(angle), time=time)
+                values = zip(
+                    layout.sensors,
+                    rssi[row].tolist(),
+                    azimuth[row].tolist(),
+                    ranges[row].tolist(),
+                    strict=True,
+                )
+                for sensor, strength, angle, metres in values:
+                    reading = Reading(
+                        sensor, name, _present(strength), _present(angle), time=time, range=_present(metres)
+                    )
                     if survey:
                         reading.x, reading.y = float(x[row]), float(y[row])
                         reading.floor = self._floor(levels[row])
-                    if reading.rssi is not None or reading.azimuth is not None:
+                    if not (reading.rssi is reading.azimuth is reading.range is None):
                         yield reading
 
 
-def _facings(walk: Walk, times: Floats, facing: Floats) -> Floats:
+def facings(walk: Walk, times: Floats, facing: Floats) -> Floats:
+    """Unit vectors of the way that it goes, or last went."""
     steps = (np.array(walk.at(times + 0.1)) - np.array(walk.at(times)))[:2].T
     for row, step in enumerate(steps):
         steps[row] = facing = step / length if (length := np.linalg.norm(step)) else facing

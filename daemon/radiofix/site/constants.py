@@ -19,6 +19,15 @@ CONSTANTS = {
     "bearing_tail": 3.0,
     "reflections": 0.7,  # share of a bearing's variance that belongs to the place
     "flatness": 0.9,  # share of its exactness that a flat array loses at its sides
+    # Ranges.
+    "range_tail": 2.0,
+    "detour": 4.0,  # how much wider the error is on the long side
+    "x0": 0.2,
+    "x1": 1.0,
+    "x2": 2.0,
+    "x3": 1.0,
+    "flat": 0.5,
+    "untaught": 0.33,
     # Where targets are, in sensor spacings.
     "outskirts": 0.25,  # beyond the outline of sensors and zones
     "earshot": 2.0,  # from the sensors that hear them

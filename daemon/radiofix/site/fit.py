@@ -61,7 +61,12 @@ class SensorFit(msgspec.Struct, frozen=True):
     heading_sd: Doubt = 3.0
     bearing_spread: Spread = 10.0
     """Robust standard deviation (1.4826 times the median deviation) of single bearings."""
+    range_offset: Annotated[float, Meta(ge=-1e4, le=1e4)] = 0.0
+    """Metres by which its ranges are too long."""
+    range_noise: Annotated[float, Meta(gt=0, le=1e4)] | None = None
     maps: tuple[RadioMap, ...] = ()
+    rooms: dict[str, Decibels] = {}
+    """dB to add to its path loss, in each zone that was labelled."""
     pose: Pose | None = None
     """When it was fitted. The fit does not apply to the sensor in any other pose."""
     doubt: str | None = None
@@ -73,11 +78,15 @@ class Calibration(msgspec.Struct, frozen=True):
     exponent_sd: Annotated[float, Meta(ge=0, le=8)] = 1.0
     floor_loss: Annotated[float, Meta(ge=0, le=1e9)] = 10.0
     floor_loss_sd: Doubt = 5.0
+    level: Decibels | None = None
+    """The RSS at 1 m of the tags that labelled the rooms,"""
+    level_spread: Spread | None = None
+    """and how much that changed as they were worn."""
     outline: tuple[tuple[Metres, Metres], ...] = ()
     """The outermost points of a survey: targets go there, wherever the sensors are."""
     sensors: dict[str, SensorFit] = {}
     surveyed: bool = False
-    """It rests on readings from known positions."""
+    """It rests on readings from known positions or rooms."""
     basis: str | None = None
     """Of a result of background learning: the digest of the `site.calibration` that it refines."""
 

@@ -29,7 +29,7 @@ class Layout:
     heading: Floats  # degrees, without any learned offset
     sense: Floats  # +1, or -1 for a clockwise sensor
     linear: NDArray[np.bool_]
-    all_round: NDArray[np.bool_]  # its field of view is not limited, so its silence can mean distance
+    all_round: NDArray[np.bool_]  # it stays put and hears all round, so its silence can mean distance
     floor: NDArray[np.int64]  # index into `elevations`
     floors: tuple[str, ...]  # names from the lowest up; empty on a site without floors
     elevations: Floats  # (floors,), or one 0 on a site without floors
@@ -57,7 +57,7 @@ def site_layout(config: Config) -> Layout:
         heading=np.array([_heading(config, sensor) for sensor in sensors]),
         sense=np.array([-1.0 if sensor.clockwise else 1.0 for sensor in sensors]),
         linear=np.array([sensor.linear for sensor in sensors]),
-        all_round=np.array([sensor.field_of_view == 360 for sensor in sensors]),
+        all_round=np.array([sensor.field_of_view == 360 and not sensor.moving for sensor in sensors]),
         floor=floor,
         floors=floors,
         elevations=elevations,

@@ -40,7 +40,9 @@ def steady_bearing(fit: SensorFit) -> float:
 def local_doubts(calibration: Calibration) -> tuple[float, float]:
     """How far the exponent and the floor loss at one place may be from the site's. 0 if the user set them."""
     prior, known = Calibration(), calibration
-    mapped = any(fit.maps for fit in known.sensors.values())  # a map has each floor's own loss in it
+    mapped = any(
+        fit.maps or fit.rooms for fit in known.sensors.values()
+    )  # a map has each floor's own loss in it
     exponent_sd = known.exponent_sd and max(known.exponent_sd, prior.exponent_sd / 2)
     return exponent_sd, known.floor_loss_sd and max(
         known.floor_loss_sd, 0 if mapped else known.floor_loss / 2

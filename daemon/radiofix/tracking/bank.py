@@ -18,12 +18,13 @@ from radiofix.kernel.records import Indices, Records, Work, dtype_of
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
 from radiofix.site.constants import CONSTANTS, USUAL_LEVEL
-from radiofix.tracking.intake import samples_of
 from radiofix.tracking.model import MOTIONS
+from radiofix.tracking.rows import samples_of
 from radiofix.tracking.scene import Scene
 
 _MAP_NORESERVE = 0x4000  # Linux's value; the mmap module has it from Python 3.13
 _PRIOR_LEVEL_SD = 25.0
+_TAUGHT_LEVEL_SD = 6.0  # dB by which another tag may differ from those that labelled the rooms
 _MIN_SHARE = 16  # targets for each thread; fewer are done before a thread has woken
 
 
@@ -85,7 +86,11 @@ class Bank:
         track["height"] = config.site.target_height if settings.height is None else settings.height
         if settings.power is None:
             track["reference"] = self.scene.layout.spacing
-            track["prior_level"], track["prior_level_variance"] = USUAL_LEVEL, _PRIOR_LEVEL_SD**2
+            track["prior_level"], track["prior_level_variance"] = (
+                (USUAL_LEVEL, _PRIOR_LEVEL_SD**2)
+                if self.scene.level is None
+                else (self.scene.level, _TAUGHT_LEVEL_SD**2)
+            )
         else:
             track["reference"], track["prior_level"], track["prior_level_variance"] = 1.0, settings.power, 0.0
 
@@ -117,7 +122,7 @@ class Bank:
 
     def overhear(self, table: Records) -> None:
         """Readings of no track still show which sensors are live, and how weak a signal they can hear."""
-        samples = samples_of(table, np.full(len(table), -1))
+        samples = samples_of(table, np.full(len(table), -1), self.scene)
         absorb(samples, self.scene.models, self.scene.sensors, self.tracks, self.links)
 
     def warm_up(self) -> None:

@@ -70,6 +70,8 @@ def _carry_links(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     links = old.links[old_slot, : old.tracks["links"][old_slot]].copy()
     links["sensor"] = [numbers.get(old.scene.layout.sensors[number], -1) for number in links["sensor"]]
     links = links[links["sensor"] >= 0]
+    for axis, shift in zip("xy", old.scene.centre - new.scene.centre, strict=True):
+        links[axis] += shift
     new.links[slot, : len(links)] = links
     new.tracks["links"][slot] = len(links)
 

@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from radiofix.kernel.links import NEVER
-from radiofix.kernel.records import BEARING, RSS, X, Y
+from radiofix.kernel.records import BEARING, RANGE, RSS, X, Y
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import Scene
 from radiofix.tracking.views import Link, TargetDetail
@@ -17,16 +19,17 @@ def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
     scene, track = bank.scene, bank.tracks[slot]
     drawn = bank.sample(slot, min(int(track["count"]), _CLOUD_SAMPLE))
     points = (bank.clouds[slot, [X, Y]][:, drawn].T + scene.centre).round(3)
-    by_sensor: dict[int, dict[int, Any]] = {}
+    by_sensor: dict[tuple[int, float], dict[int, Any]] = {}
     for link in bank.links[slot, : track["links"]]:
         if link["time"] > NEVER and (track["fixed"] or track["time"] - link["time"] <= _HORIZON):
-            by_sensor.setdefault(int(link["sensor"]), {})[int(link["kind"])] = link
+            visit = float(link["time"]) if link["placed"] and track["fixed"] else 0.0
+            by_sensor.setdefault((int(link["sensor"]), visit), {})[int(link["kind"])] = link
     hears_rss = any(RSS in kinds for kinds in by_sensor.values())
     power = track["level"] + 10 * track["exponent"] * math.log10(track["reference"])
     return TargetDetail(
         target=target,
         cloud=[(x, y) for x, y in points.tolist()],
-        links=[_link(scene, track, sensor, kinds) for sensor, kinds in sorted(by_sensor.items())],
+        links=[_link(scene, track, sensor, kinds) for (sensor, _), kinds in sorted(by_sensor.items())],
         particles=int(track["count"]),
         effective_share=float(track["share"]),
         resamplings=int(track["resamplings"]),
@@ -38,15 +41,19 @@ def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
 def _link(scene: Scene, track: Any, number: int, kinds: dict[int, Any]) -> Link:
     sensor, rss, bearing = scene.sensors[number], kinds.get(RSS), kinds.get(BEARING)
     distance = angle = None
-    if rss is not None:
+    ranged, first = kinds.get(RANGE), bearing if bearing is not None else next(iter(kinds.values()))
+    rise = float(scene.layout.elevations[track["floor"]] + track["height"] - first["z"])
+    if ranged is not None:
+        distance = math.sqrt(max(float(ranged["mean_a"] - sensor["range_offset"]) ** 2 - rise**2, 0.0))
+    elif rss is not None:
         # The estimate's own distance, stretched by as much as the reading is weaker than expected there.
-        rise = float(scene.layout.elevations[track["floor"]] + track["height"] - sensor["z"])
-        direct = math.hypot(track["mean_x"] - sensor["x"], track["mean_y"] - sensor["y"], rise)
+        direct = math.hypot(track["mean_x"] - rss["x"], track["mean_y"] - rss["y"], rise)
         direct *= 10 ** (-float(rss["residual"]) / (10 * float(track["exponent"])))
         distance = math.sqrt(max(direct**2 - rise**2, 0.0))
     if bearing is not None:
         azimuth = math.atan2(bearing["mean_b"], bearing["mean_a"])
-        angle = math.degrees(sensor["heading"] + sensor["sense"] * azimuth) % 360
+        angle = math.degrees(sensor["heading"] + bearing["turn"] + sensor["sense"] * azimuth) % 360
+    x, y = np.add(scene.centre, (first["x"], first["y"])).round(3).tolist()
     return Link(
         sensor=scene.layout.sensors[number],
         time=max(float(link["time"]) for link in kinds.values()),
@@ -55,6 +62,9 @@ def _link(scene: Scene, track: Any, number: int, kinds: dict[int, Any]) -> Link:
         rssi_residual=None if rss is None else float(rss["residual"]),
         bearing=angle,
         bearing_residual=None if bearing is None else math.degrees(sensor["sense"] * bearing["residual"]),
+        range=None if ranged is None else float(ranged["mean_a"]),
+        range_residual=None if ranged is None else float(ranged["residual"]),
+        position=(x, y) if first["placed"] else None,
     )
 
 

@@ -1,23 +1,18 @@
 """Check readings, and find out whose they are."""
 
-import itertools
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import msgspec
-import numpy as np
 
 from radiofix.config import Config
 from radiofix.config.problems import same_thing
-from radiofix.kernel.records import Records, Sample, dtype_of
 from radiofix.tracking.identity import Identities
-from radiofix.tracking.views import Observations, Stranger
+from radiofix.tracking.rows import Row
+from radiofix.tracking.views import Stranger
 from radiofix_drivers.reading import Reading, Refusal, fault, without_noise
-
-Row = tuple[float, int, float, float, float, float, float]
-"""Time, sensor, rssi, azimuth, azimuth spread, window and elevation. An absent rssi or azimuth is NaN."""
 
 MAX_LATENESS = 30.0  # seconds before the previous step
 MAX_EARLINESS = 60.0
@@ -25,7 +20,6 @@ _MAX_HELD = 100_000
 _MAX_SPELLINGS = 30_000
 _MAX_STRANGERS = 200
 _UNHEARD: Row = (0.0, 0, -math.inf, math.nan, 0.0, 0.0, 0.0)
-_SAMPLE = dtype_of(Sample)
 
 
 @dataclass
@@ -40,35 +34,12 @@ class Batch:
     """For each sensor, its loudest reading of an untracked transmitter: a sign that it is live."""
 
 
-def table_of(rows: list[Row]) -> Records:
-    return np.fromiter(itertools.chain.from_iterable(rows), np.float64, 7 * len(rows)).reshape(-1, 7)
-
-
-def observations_of(targets: list[str], table: Records) -> Observations:
-    order = np.argsort(table[:, 0], kind="stable")
-    time, sensor, rssi, azimuth, _, window, _ = table[order].T
-    window = np.where(window > 0, window, math.nan)
-    return Observations(
-        [targets[i] for i in order.tolist()], sensor.astype(np.int32), time, rssi, azimuth, window
-    )
-
-
-def samples_of(table: Records, slots: Records) -> Records:
-    samples = np.empty(len(table), _SAMPLE)
-    time, sensor, rssi, azimuth, spread, window, elevation = table.T
-    has_rssi, has_azimuth = ~np.isnan(rssi), ~np.isnan(azimuth)
-    samples["time"], samples["slot"], samples["sensor"], samples["window"] = time, slots, sensor, window
-    samples["has_rssi"], samples["rssi"] = has_rssi, np.where(has_rssi, rssi, 0)
-    samples["has_azimuth"], samples["azimuth"] = has_azimuth, np.radians(np.where(has_azimuth, azimuth, 0))
-    samples["spread"], samples["elevation"] = np.radians(spread), np.radians(elevation)
-    return samples
-
-
 class Intake:
     def __init__(self, config: Config, identities: Identities, drop: Callable[[Refusal], None]) -> None:
         self._config, self._identities, self._drop = config, identities, drop
         self._sensors: dict[str, int] = {}  # by spelling
         self._targets: dict[str, str] = {}
+        self._moving = {number for number, sensor in enumerate(config.sensors.values()) if sensor.moving}
         self._previous = -math.inf
         self.held: list[Reading] = []
         """Readings from after the last step."""
@@ -83,7 +54,7 @@ class Intake:
             batch.targets.append,
             batch.rows.append,
         )
-        held, self.held, self._previous = self.held, [], now
+        held, self.held, self._previous, moving = self.held, [], now, self._moving
         for source in (held, readings):
             for reading in source:
                 if (refusal := fault(reading)) is not None:
@@ -99,7 +70,12 @@ class Intake:
                 rssi, azimuth = reading.rssi, reading.azimuth
                 if rssi is not None and reading.snr is not None:
                     rssi = without_noise(rssi, reading.snr)
-                if reading.target is None or (rssi is None and azimuth is None):
+                plain = (
+                    reading.range is reading.sensor_x is reading.sensor_z is reading.sensor_heading is None
+                )
+                if moving and sensor in moving and not self._is_placed(reading):
+                    continue
+                if reading.target is None or (rssi is None and azimuth is None and reading.range is None):
                     self._take_anonymous(batch, sensor, reading, time)
                 elif target := targets.get(reading.target) or self._find_target(reading.target, now):
                     add_target(target)
@@ -114,6 +90,8 @@ class Intake:
                             reading.elevation or 0.0,
                         )
                     )
+                    if not plain:
+                        batch.rows[-1] += _range_and_pose(reading)
                 elif rssi is not None and rssi > batch.overheard.get(sensor, _UNHEARD)[2]:
                     batch.overheard[sensor] = (time, sensor, rssi, nan, 0.0, 0.0, 0.0)
         return batch
@@ -136,9 +114,21 @@ class Intake:
         else:
             self._drop(Refusal("late", f"a reading of sensor {reading.sensor!r} came {-ahead:.0f} s late"))
 
+    def _is_placed(self, reading: Reading) -> bool:
+        """A moving sensor's reading needs its place, and a target: anonymous tracks ignore poses."""
+        if reading.target is None:
+            self._drop(
+                Refusal("anonymous", f"a reading of the moving sensor {reading.sensor!r} has no target")
+            )
+        elif reading.sensor_x is None:
+            self._drop(
+                Refusal("no_pose", f"a reading of the moving sensor {reading.sensor!r} has no sensor_x")
+            )
+        return reading.target is not None and reading.sensor_x is not None
+
     def _take_anonymous(self, batch: Batch, sensor: int, reading: Reading, time: float) -> None:
         if reading.azimuth is None and not reading.empty_scan:
-            self._drop(Refusal("incomplete", f"an rssi of sensor {reading.sensor!r} has no target"))
+            self._drop(Refusal("incomplete", f"an rssi or range of sensor {reading.sensor!r} has no target"))
         elif self._config.anonymous.enabled:
             batch.anonymous.append((sensor, msgspec.structs.replace(reading, time=time)))
         else:
@@ -169,6 +159,11 @@ class Intake:
             self._targets.clear()
         self._targets[spelling] = target
         return target
+
+
+def _range_and_pose(r: Reading) -> Row:
+    values = r.range, r.range_spread, r.sensor_x, r.sensor_y, r.sensor_z, r.sensor_heading
+    return tuple(math.nan if value is None else value for value in values)
 
 
 def _note(strangers: OrderedDict[str, Stranger], name: str, now: float) -> Stranger:

@@ -47,6 +47,7 @@ MOTIONS: dict[Motion, dict[str, float]] = {
     "fixed": {},
 }
 
+_INDOORS = 20.0  # metres between sensors, at most
 _BINS_PER_SPACING = 4.0
 _THRESHOLD_WEIGHTS = 100_000  # random weights behind each threshold
 
@@ -63,6 +64,7 @@ def build_model(config: Config, layout: Layout) -> Records:
         "obstructed_range": OBSTRUCTED_RANGE,
         "weakest": UNHEARD,
         "loudest": -UNHEARD * 2,
+        "indoors": bool(config.zones) and layout.spacing <= _INDOORS,
         "floors": len(layout.elevations),
         "noise": getattr(records, settings.noise.upper()),
         "capacity": settings.particles,

@@ -14,7 +14,7 @@ import numpy as np
 from radiofix.config import Config
 from radiofix.kernel.records import Indices
 from radiofix.tracking.identity import Identities, named_targets
-from radiofix.tracking.intake import Row
+from radiofix.tracking.rows import Row
 from radiofix_drivers.reading import Refusal
 
 DEFAULT_TIMEOUT = 120.0

@@ -11,12 +11,16 @@ from radiofix.config import Config
 from radiofix.kernel.detection import UNHEARD
 from radiofix.kernel.records import NEIGHBOURS, Floats, Records, Sensor, dtype_of
 from radiofix.site.constants import CONSTANTS
-from radiofix.site.fit import Calibration, RadioMap, SensorFit
+from radiofix.site.fit import Calibration, SensorFit
 from radiofix.site.grids import walkable_grid, zone_grid
 from radiofix.site.layout import Layout, distances_from, site_layout
-from radiofix.site.radio import local_doubts, shadowing, usual_area
+from radiofix.site.radio import local_doubts, shadowing, spreading, usual_area
 from radiofix.tracking.model import build_model
 
+_FILLED = 2 / 3  # zones that fill so much of a site are its rooms,
+_GAP_SHARE = 0.25  # and a target is that much less likely to be in what they leave
+_FIRST_RANGE_NOISE = 0.5  # metres
+_ROOM_CELLS = 128
 _MAX_MAP_CELLS = 256  # along each side, for each sensor
 
 
@@ -31,6 +35,8 @@ class Scene:
     walkable: NDArray[np.uint8]
     zones: NDArray[np.uint16]
     maps: Floats
+    level: float | None = None
+    """The usual RSS at one spacing, where it is known."""
 
     @property
     def arrays(self) -> tuple[Records, Records, NDArray[np.uint8], NDArray[np.uint16], Floats]:
@@ -45,9 +51,9 @@ def build_scene(config: Config, calibration: Calibration) -> Scene:
     sensors["x"], sensors["y"] = (layout.position[:, :2] - centre).T
     sensors["z"], sensors["floor"] = layout.position[:, 2], layout.floor
     sensors["sense"], sensors["linear"], sensors["trust"] = layout.sense, layout.linear, 1.0
-    # What is aimed by the compass, or carried, sees all round unless it is said not to.
-    outdoors = [each.compass_heading is not None or each.moving for each in config.sensors.values()]
-    sensors["looks_back"] = outdoors & layout.all_round & ~layout.linear
+    # What is aimed by the compass sees all round, unless it is said not to.
+    aimed = [each.compass_heading is not None for each in config.sensors.values()]
+    sensors["looks_back"] = aimed & layout.all_round & ~layout.linear
     sensors["weakest"], sensors["neighbours"] = UNHEARD, _neighbours(layout)
     walkable, zones = np.ones((1, 1, 1), np.uint8), np.zeros((1, 1, 1), np.uint16)
     if (grid := walkable_grid(config, layout)) is not None:
@@ -62,6 +68,19 @@ def build_scene(config: Config, calibration: Calibration) -> Scene:
     scene = Scene(config, layout, centre, models, sensors, walkable, zones, np.zeros(1, np.float32))
     apply_calibration(scene, calibration)
     return scene
+
+
+def _zone_weights(scene: Scene, calibration: Calibration) -> Floats:
+    """How much the mass in no zone counts, and that in each."""
+    zones, gaps = scene.config.zones, 1.0
+    if zones:
+        extent = np.ptp(np.concatenate([zone.polygon for zone in zones.values()]), axis=0).prod()
+        spans = extent >= _FILLED * np.ptp(scene.layout.position[:, :2], axis=0).prod()
+        gaps = _GAP_SHARE if spans and np.mean(scene.zones[:, 1:-1, 1:-1] > 0) > _FILLED else 1.0
+    # The filter takes every room to be as well known as a taught one, which flatters the others.
+    taught = {name for fit in calibration.sensors.values() for name in fit.rooms} & set(zones)
+    vague = CONSTANTS["untaught"] if taught else 1.0
+    return np.array([gaps * vague, *(1.0 if name in taught else vague for name in zones)], np.float32)
 
 
 def _neighbours(layout: Layout) -> NDArray[np.int32]:
@@ -87,7 +106,13 @@ def apply_calibration(scene: Scene, calibration: Calibration) -> None:
     )
     unknown = np.mean([fit.gain_sd >= SensorFit().gain_sd for fit in calibration.sensors.values()])
     scene.models["haunt"] = CONSTANTS["haunt"] * (unknown > 0.5)
-    blocks = [np.zeros(1, np.float32)]
+    noises = [fit.range_noise for fit in calibration.sensors.values() if fit.range_noise]
+    scene.models["range_noise"] = usual = np.median(noises) if noises else _FIRST_RANGE_NOISE
+    scene.models["level_spread"] = calibration.level_spread or CONSTANTS["body_loss"]
+    scene.level = calibration.level and calibration.level - calibration.exponent * float(
+        spreading(np.array(scene.layout.spacing**2))
+    )
+    blocks = [_zone_weights(scene, calibration)]
     for sensor, heading, fit in zip(
         scene.sensors, scene.layout.heading, calibration.sensors.values(), strict=True
     ):
@@ -99,19 +124,25 @@ def apply_calibration(scene: Scene, calibration: Calibration) -> None:
         sensor["heading"] = math.radians(heading + fit.heading_offset)
         sensor["heading_sd"] = math.radians(fit.heading_sd)
         sensor["bearing_spread"] = math.radians(fit.bearing_spread)
+        sensor["range_offset"], sensor["range_share"] = fit.range_offset, (fit.range_noise or usual) / usual
         sensor["map_start"], sensor["map_columns"] = sum(block.size for block in blocks), 0
-        if fit.maps:
-            blocks.append(_map_block(scene, sensor, fit.maps).ravel())
+        if fit.maps or fit.rooms.keys() & scene.config.zones:
+            blocks.append(_map_block(scene, sensor, fit).ravel())
     scene.maps = np.concatenate(blocks)
 
 
-def _map_block(scene: Scene, sensor: Any, maps: tuple[RadioMap, ...]) -> Floats:
-    """A sensor's maps on one finer grid with a border of zeros, since the kernel takes the nearest cell."""
-    low = np.min([np.array(each.corner) - each.cell for each in maps], axis=0)
-    high = np.max(
-        [np.array(each.corner) + each.cell * np.array(np.shape(each.offsets)[::-1]) for each in maps], axis=0
-    )
-    cell = max(min(each.cell for each in maps) / 2, (high - low).max() / _MAX_MAP_CELLS)
+def _map_block(scene: Scene, sensor: Any, fit: SensorFit) -> Floats:
+    """A sensor's maps and rooms on one grid with a border of zeros: the kernel takes the nearest cell."""
+    maps, zones = fit.maps, scene.config.zones
+    corners = [np.array(each.corner) - each.cell for each in maps]
+    corners += [np.array(each.corner) + each.cell * np.array(np.shape(each.offsets)[::-1]) for each in maps]
+    cells = [each.cell / 2 for each in maps]
+    if taught := [corner for name in fit.rooms if name in zones for corner in zones[name].polygon]:
+        cells.append(np.ptp(taught, axis=0).max() / _ROOM_CELLS + 1e-3)
+        border = 2 * max(cells[-1], np.ptp([*corners, *taught], axis=0).max() / _MAX_MAP_CELLS)
+        corners += [np.min(taught, axis=0) - border, np.max(taught, axis=0) + border]
+    low, high = np.min(corners, axis=0), np.max(corners, axis=0)
+    cell = max(min(cells), (high - low).max() / _MAX_MAP_CELLS)
     x, y = (low[axis] + cell * np.arange(math.ceil((high - low)[axis] / cell) + 1) for axis in (0, 1))
     floors = scene.layout.floors
     block = np.zeros((max(len(floors), 1), len(y), len(x)), np.float32)
@@ -121,6 +152,22 @@ def _map_block(scene: Scene, sensor: Any, maps: tuple[RadioMap, ...]) -> Floats:
             rows = _tents((y - each.corner[1]) / each.cell, offsets.shape[0])
             columns = _tents((x - each.corner[0]) / each.cell, offsets.shape[1])
             block[floors.index(each.floor) if each.floor else 0] = rows @ offsets @ columns.T
+    if taught:
+        model = scene.models[0]
+        across = (x - scene.centre[0] - model["zone_left"]) * model["zone_cells_per_x"]
+        up = (y - scene.centre[1] - model["zone_bottom"]) * model["zone_cells_per_y"]
+        rows, columns = (
+            at.clip(0, size - 1).astype(int)
+            for at, size in zip((up, across), scene.zones.shape[1:], strict=True)
+        )
+        zone = scene.zones[:, rows[:, None], columns]
+        dx, dy = x - scene.centre[0] - sensor["x"], y - scene.centre[1] - sensor["y"]
+        dz = scene.layout.elevations + scene.config.site.target_height - sensor["z"]
+        loss = model["exponent"] * spreading(dx**2 + dy[:, None] ** 2 + dz[:, None, None] ** 2)
+        for number, name in enumerate(zones, start=1):
+            if name in fit.rooms and (inside := zone == number).any():
+                # Within a room, echoes even out much of the fall with distance.
+                block[inside] += fit.rooms[name] + CONSTANTS["flat"] * (loss[inside] - loss[inside].mean())
     sensor["map_x"], sensor["map_y"] = low - cell / 2 - scene.centre
     sensor["map_rows"], sensor["map_columns"], sensor["map_density"] = len(y), len(x), 1 / cell
     return block

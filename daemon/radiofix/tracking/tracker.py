@@ -8,7 +8,7 @@ import numpy as np
 
 from radiofix.config import Config
 from radiofix.kernel.links import NEVER
-from radiofix.kernel.records import BEARING, RSS, Records
+from radiofix.kernel.records import BEARING, RANGE, RSS, Records
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
@@ -18,9 +18,11 @@ from radiofix.tracking.carry_over import acquit_recalibrated, carry_health, carr
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.inspection import sensor_residuals, target_detail
-from radiofix.tracking.intake import Batch, Intake, Row, observations_of, samples_of, table_of
+from radiofix.tracking.intake import Batch, Intake
 from radiofix.tracking.output import as_away, estimates_of
 from radiofix.tracking.roster import Roster
+from radiofix.tracking.routes import Routes
+from radiofix.tracking.rows import Row, joined, observations_of, samples_of, table_of
 from radiofix.tracking.scene import apply_calibration, build_scene
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
 from radiofix_drivers.reading import Reading, Refusal
@@ -46,6 +48,7 @@ class Tracker:
     ) -> None:
         self._seed, self._drop = seed, on_drop or (lambda _: None)
         self._counts: Counter[str] = Counter()
+        self._routes = Routes()
         self._leaving: list[Estimate] = []
         self._last: tuple[list[str], Records] = [], table_of([])
         self._configure(config, calibration or _configured_calibration(config))
@@ -83,6 +86,7 @@ class Tracker:
             self._bank.overhear(table_of(list(batch.overheard.values())))
         if batch.rows:
             self._count_readings(self._last[1])
+            self._routes.follow(self._last[1], self.layout)
             estimates += self._track(batch, self._last[1], now)
         if batch.anonymous:
             self._count_readings(np.array([(reading.time, sensor) for sensor, reading in batch.anonymous]))
@@ -102,17 +106,23 @@ class Tracker:
         if slots.min() < 0:
             bank.overhear(table[slots < 0])
             waited = self._admit(batch, np.flatnonzero(slots < 0).tolist(), now, evicted)
-            table = np.concatenate([table[slots >= 0], table_of([row for _, row in waited])])
+            table = joined(table[slots >= 0], table_of([row for _, row in waited]))
             targets = [target for target, slot in zip(targets, slots.tolist(), strict=True) if slot >= 0]
             slots = np.array(
                 [roster.slots.get(target, -1) for target in (*targets, *(each for each, _ in waited))]
             )
             table, slots = table[slots >= 0], slots[slots >= 0]
         due = np.unique(slots).astype(np.uint32)
-        bank.advance(samples_of(table, slots), due, now)
+        was_outside = bank.tracks["outside"][due]
+        bank.advance(samples_of(table, slots, bank.scene), due, now)
         roster.heard(due, now)
-        ids = [roster.targets[slot] for slot in due.tolist()]
-        return evicted + estimates_of(bank.scene, bank.tracks.take(due), ids, roster.names, now)
+        # One that is heard from outside is away, which is said once.
+        due = due[(was_outside & bank.tracks["outside"][due]) == 0]
+        tracks, ids = bank.tracks.take(due), [roster.targets[slot] for slot in due.tolist()]
+        estimates = estimates_of(bank.scene, tracks, ids, roster.names, now)
+        for index in np.flatnonzero(tracks["outside"]).tolist():
+            as_away(estimates[index])
+        return evicted + estimates
 
     def _admit(
         self, batch: Batch, unplaced: list[int], now: float, evicted: list[Estimate]
@@ -135,7 +145,7 @@ class Tracker:
             return []
         slots = [self._roster.slots[target] for target in targets]
         tracks = self._bank.tracks.take(slots)
-        published = tracks["xx"] > 0
+        published = (tracks["xx"] > 0) & (tracks["outside"] == 0)
         shown = [target for target, known in zip(targets, published.tolist(), strict=True) if known]
         estimates = estimates_of(self._bank.scene, tracks[published], shown, self._roster.names, now)
         self._counts.update(
@@ -233,9 +243,11 @@ class Tracker:
                 int(readings),
                 float(heard) if readings else None,
                 *sensor_residuals(sensor),
-                weight=float(sensor["trust"][[RSS, BEARING]].min()),
+                weight=float(sensor["trust"][[RSS, BEARING, RANGE]].min()),
                 gain=fit.gain,
                 heading_offset=fit.heading_offset,
+                range_residual=float(sensor["residual"][RANGE]) if sensor["witnessed"][RANGE] else None,
+                path=self._routes.of(name),
             )
             for (name, fit), sensor, readings, heard in zip(
                 self.calibration.sensors.items(),

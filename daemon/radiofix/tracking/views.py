@@ -32,6 +32,9 @@ class SensorStatus(msgspec.Struct, frozen=True):
     """1 for a sensor that agrees with the others; towards 0 for one that has gone wrong."""
     gain: float
     heading_offset: float
+    range_residual: float | None = None
+    path: list[tuple[float, float]] = []
+    """Of a sensor whose readings say where it is: its recent places, the newest last."""
 
 
 class Link(msgspec.Struct, frozen=True):
@@ -41,11 +44,15 @@ class Link(msgspec.Struct, frozen=True):
     time: float
     rssi: float | None
     distance: float | None
-    """The horizontal range that `rssi` implies."""
+    """The horizontal distance that `range` implies, or else `rssi`."""
     rssi_residual: float | None
     bearing: float | None
     """Site angle in degrees."""
     bearing_residual: float | None
+    range: float | None = None
+    range_residual: float | None = None
+    position: tuple[float, float] | None = None
+    """Where the sensor was, if its readings say so. Such a sensor may have a link for each place."""
 
 
 class TargetDetail(msgspec.Struct, frozen=True):
@@ -87,3 +94,4 @@ class Observations:
     azimuth: NDArray[np.float64]
     """Degrees, as the sensor reported it."""
     window: NDArray[np.float64]
+    range: NDArray[np.float64]

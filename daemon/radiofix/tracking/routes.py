@@ -1,0 +1,26 @@
+"""Where the sensors that move have lately been."""
+
+import math
+from collections import deque
+
+from radiofix.kernel.records import Records
+from radiofix.site.layout import Layout
+from radiofix.tracking.rows import sensor_places
+
+_POINTS = 500
+_STRIDE = 0.005  # of the sensors' spacing: a shorter move only renews the last point
+
+
+class Routes:
+    def __init__(self) -> None:
+        self._routes: dict[str, deque[tuple[float, float]]] = {}
+
+    def follow(self, table: Records, layout: Layout) -> None:
+        for sensor, x, y in sensor_places(table):
+            route = self._routes.setdefault(layout.sensors[int(sensor)], deque(maxlen=_POINTS))
+            if len(route) > 1 and math.dist(route[-2], route[-1]) < _STRIDE * layout.spacing:
+                route.pop()
+            route.append((x, y))
+
+    def of(self, sensor: str) -> list[tuple[float, float]]:
+        return list(self._routes.get(sensor, ()))
