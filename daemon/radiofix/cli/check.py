@@ -16,27 +16,16 @@ def check(config: ConfigOption, plot: PlotOption = None, overrides: SetOption = 
     if plot:
         refuse_overwriting("--plot", plot, config, site)
         require_plotting(plot)
-    from radiofix.cli.check_pictures import picture_remarks
-    from radiofix.cli.check_report import summary, warnings
-    from radiofix.site.calibration_file import read_calibration
-    from radiofix.site.coverage import coverage
-    from radiofix.site.layout import site_layout
-    from radiofix.web.scenery import plan_picture
+    from radiofix.cli.check_findings import findings
 
-    layout = site_layout(site)
-    calibration = read_calibration(site.site.calibration) if site.site.calibration else None
-    floors = coverage(site, calibration)
-    for level in range(len(floors)):
-        plan_picture(site, level)  # refuses one that the map could not show
-    pictures = picture_remarks(site, layout)
+    found = findings(site)
     lines = [
         f"{config} is valid.",
-        *(f"  {label:12} {text}" for label, text in summary(site, layout, floors, pictures.summary)),
-        *(f"warning: {warning}" for warning in warnings(site, layout, floors, calibration)),
-        *(f"warning: {warning}" for warning in pictures.warnings),
+        *(f"  {label:12} {text}" for label, text in found.summary),
+        *(f"warning: {warning}" for warning in found.warnings),
     ]
     write_output(printable("\n".join([*lines, ""])).encode())
     if plot:
         from radiofix.evaluation.plots import draw_coverage
 
-        save_plot(draw_coverage(site, floors), plot)
+        save_plot(draw_coverage(site, found.floors), plot)

@@ -19,6 +19,7 @@ from radiofix.cli.options import fail
 from radiofix.cli.record import record
 from radiofix.cli.replay import replay
 from radiofix.cli.run import run
+from radiofix.cli.setup import setup
 from radiofix.cli.tune import tune
 from radiofix.config import ConfigError
 from radiofix_drivers.transports.files import RecordingError
@@ -33,6 +34,7 @@ app = typer.Typer(
 )
 
 app.command()(demo)
+app.command()(setup)
 app.command()(run)
 app.command()(check)
 app.command()(record)
@@ -59,7 +61,7 @@ def _root(
 ) -> None:
     """Track radio tags from signal strength and bearings.
 
-    New here? `radiofix demo` needs no hardware and no configuration.
+    New here? `radiofix demo` needs no hardware and no configuration. `radiofix setup` sets up your site.
     """
 
 

@@ -27,12 +27,24 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
         name, folder = str(source), Path(source).absolute().parent
         tables, text = read_toml(Path(source))
     typed = dict(apply_override(tables, override) for override in overrides)
+    return checked_config(tables, name, folder, text, typed, ())
+
+
+def checked_config(
+    tables: dict[str, Any],
+    name: str,
+    folder: Path,
+    text: str,
+    typed: Mapping[Key, str],
+    allowed: tuple[str, ...],
+) -> Config:
+    """`text` gives the faults their lines. Faults whose messages are `allowed` do not count."""
     converter = Converter(folder, typed)
     config = converter.convert(tables)
     problems = converter.problems
     if config:
         config, bad_keys = with_keys(config)
-        problems = [*contradictions(config), *bad_keys]
+        problems = [each for each in (*contradictions(config), *bad_keys) if each.message not in allowed]
     if config and not problems:
         config = _with_canonical_patterns(config)
         return replace(config, inputs=informed(config, config.inputs))

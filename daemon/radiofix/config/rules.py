@@ -14,6 +14,9 @@ from radiofix_drivers.reading import MAX_ID_LENGTH
 
 Edge = tuple[Point, Point]
 
+NO_PLACE = "has no place; add position = [x, y, z], or latitude and longitude, or moving = true"
+NO_SENSORS = "there are none; add a table such as [sensors.door] with position = [x, y, z]"
+
 _SMALLEST_SIDE = 0.1  # metres
 
 
@@ -21,9 +24,7 @@ def contradictions(config: Config) -> Iterator[Problem]:
     yield from _place(("site",), config.site)
     yield from _floors(config)
     if not config.sensors:
-        yield Problem(
-            ("sensors",), "there are none; add a table such as [sensors.door] with position = [x, y, z]"
-        )
+        yield Problem(("sensors",), NO_SENSORS)
     for name, sensor in config.sensors.items():
         yield from _sensor(("sensors", name), sensor, config.site)
     for name, zone in config.zones.items():
@@ -89,9 +90,7 @@ def overlap(points: tuple[Point, ...], bounds: Bounds) -> bool:
 def _sensor(key: Key, sensor: Sensor, site: Site) -> Iterator[Problem]:
     on_globe = sensor.latitude is not None or sensor.longitude is not None
     if sensor.position is None and not on_globe and not sensor.moving:
-        yield Problem(
-            key, "has no place; add position = [x, y, z], or latitude and longitude, or moving = true"
-        )
+        yield Problem(key, NO_PLACE)
     elif sensor.position is not None and on_globe:
         yield Problem(key, "has both a position and a latitude or longitude; keep one of the two")
     elif on_globe and (sensor.latitude is None or sensor.longitude is None):

@@ -10,7 +10,7 @@ from radiofix.config.problems import KEY_PART, ConfigError, Key, unquoted
 from radiofix_drivers.text import TextError, read_text
 
 _DOTTED = rf"{KEY_PART}(?:[ \t]*\.[ \t]*{KEY_PART})*"
-_HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?")
+HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 _STRING_OR_COMMENT = re.compile(r'''(?s:""".*?"""|\'\'\'.*?\'\'\')|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
 _LIST_OF_INTEGERS = re.compile(r"\[[-+\d, \t]+\]")
@@ -95,7 +95,7 @@ def key_lines(text: str) -> dict[Key, int]:
     table: Key = ()
     for number, line in enumerate(text.split("\n"), start=1):
         try:
-            if header := _HEADER.fullmatch(line):
+            if header := HEADER.fullmatch(line):
                 key = table = _parts(header[2])
                 if header[1] == "[[":
                     arrays[key] += 1

@@ -20,13 +20,13 @@ def to_toml(tables: Mapping[str, Any]) -> str:
 
 
 def _block(header: str, table: Mapping[str, Any]) -> str:
-    lines = [f"{key} = {_value(value)}" for key, value in table.items() if value is not None]
+    lines = [f"{key} = {toml_value(value)}" for key, value in table.items() if value is not None]
     return "\n".join([header, *lines, ""])
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, str):
         return quoted(value)
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     return str(value).lower()

@@ -32,6 +32,24 @@ def _no_requests(record: logging.LogRecord) -> bool:
     return not (record.exc_info and type(record.exc_info[1]).__module__ == "aiohttp.http_exceptions")
 
 
+@contextlib.asynccontextmanager
+async def serve(app: web.Application, sock: socket.socket) -> AsyncIterator[str]:
+    """Yields the address to open. No request is logged."""
+    logger = logging.getLogger(__name__)
+    logger.addFilter(_no_requests)
+    runner = web.AppRunner(app, access_log=None, logger=logger, shutdown_timeout=0.25)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, sock).start()
+        yield http_url(*sock.getsockname()[:2])
+    finally:
+        await runner.cleanup()
+
+
+def http_url(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
 class HttpServer:
     def __init__(
         self, http: Http, metrics: Callable[[], Awaitable[bytes]], problems: Callable[[], list[str]]
@@ -47,17 +65,9 @@ class HttpServer:
     @contextlib.asynccontextmanager
     async def serving(self, sock: socket.socket) -> AsyncIterator[str]:
         """Yields the address to open."""
-        host, port = sock.getsockname()[:2]
-        self._cookie = f"radiofix-{port}"  # browsers share cookies between the ports of a host
-        logger = logging.getLogger(__name__)
-        logger.addFilter(_no_requests)
-        runner = web.AppRunner(self.app, access_log=None, logger=logger, shutdown_timeout=0.25)
-        await runner.setup()
-        try:
-            await web.SockSite(runner, sock).start()
-            yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        finally:
-            await runner.cleanup()
+        self._cookie = f"radiofix-{sock.getsockname()[1]}"  # browsers share cookies between a host's ports
+        async with serve(self.app, sock) as url:
+            yield url
 
     async def _serve_metrics(self, _: web.Request) -> web.Response:
         return web.Response(body=await self._metrics(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})

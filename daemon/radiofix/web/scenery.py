@@ -1,6 +1,7 @@
 """What stands still on the map: the site, its pictures and its coverage."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
@@ -62,20 +63,26 @@ def _describe_plan(config: Config, level: int) -> dict[str, object]:
 
 
 def plan_picture(config: Config, level: int) -> Picture | None:
+    plan = placed(config, "plan", level)
+    return plan and shown_plan(plan.path)
+
+
+def shown_plan(path: Path) -> Picture:
     """Encoded anew, so that any format works, and a file that is no picture is never served."""
-    if (plan := placed(config, "plan", level)) is None:
-        return None
-    path = plan.path
     try:
         if path.suffix.lower() == ".svg":
             return path.read_bytes(), "image/svg+xml"
         with Image.open(path) as opened:
-            photograph = opened.format == "JPEG"
-            picture = as_shown(opened).convert("RGB" if photograph else "RGBA")
-            picture.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
-            return _encode(picture, "jpeg" if photograph else "png")
+            return for_browsers(opened)
     except (OSError, ValueError, Image.DecompressionBombError):
         raise ConfigError(f"cannot read the plan {path.name}; save it as PNG, JPEG or SVG") from None
+
+
+def for_browsers(opened: Image.Image) -> Picture:
+    photograph = opened.format in ("JPEG", "MPO")  # phones write the latter
+    picture = as_shown(opened).convert("RGB" if photograph else "RGBA")
+    picture.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
+    return _encode(picture, "jpeg" if photograph else "png")
 
 
 def mask_picture(config: Config, level: int) -> Picture | None:

@@ -2,7 +2,7 @@
 
 import { state, update } from "./state.js";
 
-const COLOURS = ["paper", "outside", "floor", "blocked", "grid", "wall", "zone", "ink", "soft", "sensor", "accent", "warn", "bad"];
+const COLOURS = ["paper", "outside", "floor", "blocked", "grid", "wall", "zone", "ink", "soft", "sensor", "accent", "good", "warn", "bad"];
 const darkness = matchMedia("(prefers-color-scheme: dark)");
 
 function read() {

@@ -11,7 +11,7 @@ import { themedPictures } from "./pictures.js";
 /** Returns the boxes of the text that it wrote. */
 export function drawGround(context) {
   const box = siteBox();
-  const { plan, mask } = themedPictures();
+  const { plan, mask } = themedPictures(state.level);
   const covered = state.showCoverage && state.coverage?.[state.level];
   if (covered) drawCoverage(context);
   context.globalCompositeOperation = "destination-over";

@@ -12,6 +12,7 @@ import { drawPin, drawSensors } from "./sensors.js";
 import { drawCrowd, drawDots, drawSpreads, drawTruth, tracksInView } from "./targets.js";
 
 const [ground, marks] = [$("#ground"), $("#marks")];
+let layers = {};
 let scheduled = false;
 let changed = false;
 let groundShows = [];
@@ -37,6 +38,7 @@ function paint() {
   const now = performance.now();
   const context = cleared(marks);
   const labels = new Labels(context, groundText);
+  layers.under?.(context);
   const { shown, crowd } = tracksInView(now);
   drawCrowd(context, crowd);
   // No target can be outside the bounds, so the parts of ellipses that are would only be clutter.
@@ -52,6 +54,7 @@ function paint() {
   if (!state.past) drawTruth(context, shown);
   drawDots(context, shown, labels);
   drawPin(context, labels);
+  layers.over?.(context, labels);
   labels.draw();
   // Gliding is a luxury: where painting is slow, it is done less often.
   restUntil = now + 10 * (performance.now() - now);
@@ -75,7 +78,9 @@ function request() {
   schedule();
 }
 
-export function startCanvases() {
+/** A page may draw `under` the sensors and targets, and `over` them. */
+export function startCanvases(own = {}) {
+  layers = own;
   watchCamera(request);
   subscribe((changes) => (changes.site || "showCoverage" in changes ? reframe() : request()));
   const observer = new ResizeObserver(([{ contentRect: size }]) => reframe({ width: size.width, height: size.height }));

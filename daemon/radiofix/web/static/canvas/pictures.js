@@ -10,12 +10,16 @@ export function blankContext(width, height) {
   return Object.assign(document.createElement("canvas"), { width, height }).getContext("2d");
 }
 
-async function load(path) {
+export async function loadPicture(path) {
   const response = await fetch(path);
   if (response.status === 404) throw new RangeError(await response.text());
   const vector = response.headers.get("Content-Type") === "image/svg+xml";
-  if (!vector) return createImageBitmap(await response.blob());
-  const image = Object.assign(new Image(), { src: path });
+  return vector ? rasterised(path) : createImageBitmap(await response.blob());
+}
+
+/** As an image, an SVG drawing runs no script and loads nothing. */
+export async function rasterised(src) {
+  const image = Object.assign(new Image(), { src });
   await image.decode().catch(() => Promise.reject(new RangeError("cannot read the plan as SVG")));
   const scale = VECTOR_SIZE / Math.max(image.width, image.height);
   const context = blankContext(image.width * scale, image.height * scale);
@@ -57,9 +61,9 @@ function themedMask(image) {
   return context.canvas;
 }
 
-/** The current floor's plan and mask, either of which may be missing. */
-export function themedPictures() {
-  const loaded = state.pictures[state.level] ?? {};
+/** A floor's plan and mask, either of which may be missing. */
+export function themedPictures(level) {
+  const loaded = state.pictures[level] ?? {};
   if (loaded.theme !== theme) {
     loaded.theme = theme;
     loaded.themed = { plan: loaded.plan && themedPlan(loaded.plan), mask: loaded.mask && themedMask(loaded.mask) };
@@ -74,7 +78,7 @@ async function loadFloor() {
   const loaded = {};
   for (const kind of [site.masked && "mask", site.floors[level].plan && "plan"].filter(Boolean)) {
     try {
-      loaded[kind] = await load(`map/${kind}/${level}?revision=${site.revision}`);
+      loaded[kind] = await loadPicture(`map/${kind}/${level}?revision=${site.revision}`);
     } catch (error) {
       if (error instanceof RangeError) loaded.problem = error.message;
       else setTimeout(() => (pictures[level] = null), RETRY); // the connection failed, not the picture

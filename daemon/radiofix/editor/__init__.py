@@ -1,0 +1,1 @@
+"""`radiofix setup`: the editor in the browser, and the server that holds its draft."""

@@ -1,0 +1,55 @@
+"""From the walk to a calibration in the draft, and a recording beside the configuration."""
+
+import asyncio
+import itertools
+from concurrent.futures import Executor
+
+import msgspec
+from msgspec.structs import replace
+
+from radiofix.editor.advice import Report, report
+from radiofix.editor.assessment import assess
+from radiofix.editor.folder import replace_file
+from radiofix.editor.refusal import RefusedError
+from radiofix.editor.walk import Walk
+from radiofix.editor.workspace import Workspace
+from radiofix.site.calibration_file import read_calibration, write_calibration
+from radiofix.site.fit import Calibration
+
+
+class Calibrating:
+    def __init__(self, workspace: Workspace, walk: Walk, worker: Executor) -> None:
+        self.report: Report | None = None
+        self.recording: str | None = None
+        self._workspace, self._walk, self._worker = workspace, walk, worker
+
+    def keep_walk(self) -> None:
+        """A walk is hard work, so it stays as a recording whether or not the draft is saved."""
+        workspace = self._workspace
+        if readings := list(itertools.chain.from_iterable(self._walk.labelled(workspace.current.draft))):
+            self.recording = self.recording or workspace.attachments.free_name("walk.jsonl")
+            content = msgspec.json.Encoder().encode_lines(readings)
+            replace_file(workspace.file.folder / self.recording, content, like=workspace.file.path)
+
+    async def run(self) -> None:
+        workspace = self._workspace
+        self._walk.end()
+        self.report = None
+        draft, config = workspace.current.draft, workspace.current.placed
+        stops = list(self._walk.labelled(draft))
+        if config is None or not stops:
+            raise RefusedError("place the sensors first, and make some stops with readings")
+        self.keep_walk()
+        # Not the draft's, which may have been fitted to these very stops.
+        path = workspace.first.config.site.calibration
+        earlier = read_calibration(path) if path else Calibration()
+        found = await asyncio.get_running_loop().run_in_executor(self._worker, assess, config, earlier, stops)
+        name = workspace.first.draft.calibration
+        if found.calibration and found.helps:
+            name = workspace.attachments.add("walk.calibration", b"")
+            try:
+                write_calibration(workspace.path_of(name), found.calibration)
+            except OSError as error:
+                raise RefusedError(f"cannot write {name}: {error.strerror}") from None
+        workspace.commit(replace(workspace.current.draft, calibration=name), workspace.revision)
+        self.report = report(found, draft, stops)

@@ -1,0 +1,59 @@
+"""What is said before a save, and after it."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from radiofix.config import Config
+from radiofix.editor.changes import Change, changes
+from radiofix.editor.refusal import RefusedError
+from radiofix.editor.workspace import Version
+
+Judge = Callable[[Config], list[str]]
+"""Gives the warnings of `radiofix check`, and raises its errors."""
+
+_SERVICE_FILE = Path("/etc/radiofix/radiofix.toml")
+
+
+class Review(msgspec.Struct):
+    revision: int
+    changes: list[Change]
+    warnings: list[str]
+
+
+class Step(msgspec.Struct):
+    text: str
+    command: str
+
+
+def review(saved: str, version: Version, revision: int, judge: Judge) -> Review:
+    if not version.config.sensors:
+        raise RefusedError("there is no sensor yet. Place at least one, under Sensors")
+    if lacking := [sensor.name for sensor in version.draft.sensors if sensor.spot is None]:
+        raise RefusedError(f"place or remove these sensors first: {', '.join(lacking)}")
+    return Review(revision, changes(saved, version.text), judge(version.config))
+
+
+def next_steps(path: Path, before: Version, after: Version) -> list[Step]:
+    """How the daemon gets to use the file."""
+    brokers = before.draft.broker, after.draft.broker
+    restarts = brokers[0] != brokers[1] and any(broker.url is None for broker in brokers)
+    # Only one of the editor and the daemon can have the embedded broker's port, or a serial one.
+    shared = after.config.mqtt.url is None or any(source.serial for source in after.config.inputs)
+    first = "End the editor with Ctrl-C in its terminal. Then start" if shared else "Start"
+    verb = "restart" if restarts else "reload"
+    if path.absolute() == _SERVICE_FILE:
+        return [
+            Step(
+                f"{first} or {verb} the service:",
+                f"sudo systemctl {'reload-or-' * (not restarts)}restart radiofix",
+            )
+        ]
+    start = Step(f"{first} the daemon:", f"radiofix run -c {shlex.quote(str(path))}")
+    if not before.config.sensors:
+        return [start]
+    if restarts:
+        return [Step("The broker has changed, so end a running daemon, and start it again:", start.command)]
+    return [start, Step("If it is running already, reload it:", "pkill -HUP -f 'radiofix run'")]
