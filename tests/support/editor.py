@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 import signal
 import subprocess
 import threading
@@ -23,11 +24,19 @@ ROOMS = {
     "Study": ((7.5, 4.5), (11, 8)),
 }
 SENSORS = {"sofa": (0.4, 0.4), "stove": (10.6, 0.4), "desk": (10.6, 7.6), "bed": (0.4, 7.6), "door": (6, 7.6)}
-GAINS = {"sofa": 7, "stove": -6, "desk": 5, "bed": -7, "door": 0}
 SHEET, MARGIN = (14, 11), 1.5  # metres
 
 
-def drawing(extra=""):
+def house(**tables):
+    zones = {
+        name: {"polygon": [[left, bottom], [right, bottom], [right, top], [left, top]]}
+        for name, ((left, bottom), (right, top)) in ROOMS.items()
+    }
+    sensors = {name: {"position": list(spot)} for name, spot in SENSORS.items()}
+    return {"site": {"bounds": [[0, 0], [11, 8]]}, "sensors": sensors, "zones": zones, **tables}
+
+
+def drawing(extra):
     """The house as SVG, on a sheet with a margin."""
     boxes = "".join(
         f'<rect x="{left}" y="{8 - top}" width="{right - left}" height="{top - bottom}"/>'
@@ -42,14 +51,14 @@ def drawing(extra=""):
 def level(sensor, spot, noise):
     """dBm of a tag at a spot of the house."""
     gap = max(math.dist(SENSORS[sensor], spot), 0.2)
-    return round(-59 + GAINS[sensor] - 25 * math.log10(gap) + noise.gauss(0, 2), 1)
+    return round(-59 - 25 * math.log10(gap) + noise.gauss(0, 2), 1)
 
 
 class Tags:
-    """`with Tags(port, {"keys": (1, 2)}) as tags:` has the house's sensors report them. Change `spots`."""
+    """`with Tags(port, spots):` has the house's sensors report each tag at its spot, which may change."""
 
-    def __init__(self, port, spots, every=0.1):
-        self.spots, self._every = spots, every
+    def __init__(self, port, spots):
+        self._spots = spots
         self._client, self._done = Client(port), threading.Event()
         self._thread = threading.Thread(target=self._report)
 
@@ -65,10 +74,12 @@ class Tags:
 
     def _report(self):
         noise = random.Random(1)
-        while not self._done.wait(self._every):
-            for tag, spot in list(self.spots.items()):
+        while not self._done.wait(0.1):
+            for tag, spot in list(self._spots.items()):
                 for sensor in SENSORS:
-                    self._client.send(f"espresense/devices/{tag}/{sensor}", {"rssi": level(sensor, spot, noise)})
+                    self._client.send(
+                        f"espresense/devices/{tag}/{sensor}", {"rssi": level(sensor, spot, noise)}
+                    )
 
 
 class Setup:
@@ -79,7 +90,12 @@ class Setup:
         self.process = subprocess.Popen(
             command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         )
-        self._opener = urllib.request.build_opener(
+        self._opener = self.visitor()
+
+    @staticmethod
+    def visitor():
+        """With cookies of its own."""
+        return urllib.request.build_opener(
             urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()
         )
 
@@ -101,11 +117,11 @@ class Setup:
         finally:
             self.process.kill()
 
-    def request(self, url, data=None, **headers):
-        """The status and the bytes. Cookies are kept."""
+    def request(self, url, data=None, opener=None, **headers):
+        """The status and the bytes."""
         request = urllib.request.Request(url if "://" in url else self.url + url, data, headers)
         try:
-            with self._opener.open(request, timeout=PATIENCE) as response:
+            with (opener or self._opener).open(request, timeout=PATIENCE) as response:
                 return response.status, response.read()
         except urllib.error.HTTPError as error:
             with error:
@@ -130,8 +146,12 @@ class EditorPage(MapPage):
         super().__init__(browser, link, status=".toml", **options)
         self._touch = self.page.context.new_cdp_session(self.page) if options.get("has_touch") else None
 
+    def _on_canvas(self, x, y):
+        self.page.evaluate("new Promise(requestAnimationFrame)")  # a new size reaches the camera by then
+        return super()._on_canvas(x, y)
+
     def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).filter(visible=True).first.click()
+        self.page.get_by_role("button", name=re.compile(f"^{re.escape(name)}")).first.click()
 
     def step(self, name):
         self.page.get_by_role("tab", name=name).click()
@@ -148,7 +168,9 @@ class EditorPage(MapPage):
         start, end = self.spot(*start), self.spot(*end)
         if self._touch:
             for kind, (x, y) in (("touchStart", start), ("touchMove", end)):
-                self._touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+                self._touch.send(
+                    "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]}
+                )
         else:
             self.page.mouse.move(*start)
             self.page.mouse.down()
@@ -172,5 +194,7 @@ class EditorPage(MapPage):
         }"""
         return self.page.evaluate(script, key)
 
-    def wait_name_field(self):
+    def name_room(self, name):
+        """The one that has just been drawn."""
         expect(self.page.locator("#room-name")).to_be_focused(timeout=1000 * PATIENCE)
+        self.type("#room-name", name)

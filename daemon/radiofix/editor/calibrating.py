@@ -22,6 +22,8 @@ class Calibrating:
         self.report: Report | None = None
         self.recording: str | None = None
         self._workspace, self._walk, self._worker = workspace, walk, worker
+        # Not a later one, which may have been fitted to these very stops.
+        self._earlier = workspace.first.config.site.calibration
 
     def keep_walk(self) -> None:
         """A walk is hard work, so it stays as a recording whether or not the draft is saved."""
@@ -40,11 +42,9 @@ class Calibrating:
         if config is None or not stops:
             raise RefusedError("place the sensors first, and make some stops with readings")
         self.keep_walk()
-        # Not the draft's, which may have been fitted to these very stops.
-        path = workspace.first.config.site.calibration
-        earlier = read_calibration(path) if path else Calibration()
+        earlier = read_calibration(self._earlier) if self._earlier else Calibration()
         found = await asyncio.get_running_loop().run_in_executor(self._worker, assess, config, earlier, stops)
-        name = workspace.first.draft.calibration
+        name = workspace.first.draft.calibration  # what an earlier run of this put there is outdated
         if found.calibration and found.helps:
             name = workspace.attachments.add("walk.calibration", b"")
             try:

@@ -1,6 +1,7 @@
 """Tracks the named tags with the draft, so that the page shows what the daemon would."""
 
 import asyncio
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -15,6 +16,9 @@ from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.tracker import Tracker
 from radiofix_drivers.reading import Reading
 
+log = logging.getLogger(__name__)
+
+_BROKEN = "Tracking failed. The editor's terminal says why."
 _STEP_EVERY = 0.25  # seconds
 _MOST_WAITING = 20_000
 
@@ -47,6 +51,11 @@ class Preview:
                 estimates = await loop.run_in_executor(self._worker, self._step, version, config, readings)
             except ConfigError as error:
                 self.problem = str(error)
+                continue
+            except Exception:  # it must not end the editor, and with it the unsaved draft
+                if self.problem != _BROKEN:
+                    log.exception("Tracking failed")
+                self.problem, self._tracker, self._followed = _BROKEN, None, None
                 continue
             self.ready, self.problem = True, None
             latest = self.estimates | {estimate.target: estimate for estimate in estimates}

@@ -1,6 +1,7 @@
 """Listens to the draft's inputs once the user has said so, and keeps in step with the draft."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -11,6 +12,8 @@ from radiofix.config.service import Mqtt
 from radiofix.service.health import Health
 from radiofix.service.recorder import listening
 from radiofix_drivers.reading import Reading
+
+log = logging.getLogger(__name__)
 
 _TAKE_EVERY = 0.25  # seconds
 _RETRY = 3.0
@@ -47,6 +50,9 @@ class Radio:
                     await self._listen(self._config().mqtt)
                 except* ConfigError as errors:
                     self._failure = str(errors.exceptions[0])
+                except* Exception:  # it must not end the editor, and with it the unsaved draft
+                    log.exception("Listening failed")
+                    self._failure = "Listening failed. The editor's terminal says why."
                 self._health = Health()
             await asyncio.sleep(_RETRY if self.on and self._failure else _TAKE_EVERY)
 

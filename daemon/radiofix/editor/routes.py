@@ -52,7 +52,7 @@ def add_routes(app: web.Application, workspace: Workspace, live: Live, links: Li
         address = links.for_phone(own and own[0])
         return address and {"link": address, "code": segno.make_qr(address).png_data_uri(scale=6, border=3)}
 
-    answers = _drafting(workspace) | _files(workspace) | _saving(workspace, judge) | _listening(live)
+    answers = _drafting(workspace, live) | _files(workspace) | _saving(workspace, judge) | _listening(live)
     app.add_routes(
         web.post(f"/do/{name}", _json(answer)) for name, answer in (answers | {"link": link}).items()
     )
@@ -79,7 +79,7 @@ def _described(workspace: Workspace) -> dict[str, object]:
     }
 
 
-def _drafting(workspace: Workspace) -> dict[str, _Answer]:
+def _drafting(workspace: Workspace, live: Live) -> dict[str, _Answer]:
     def after(action: Callable[[], object]) -> _Answer:
         async def answer(_: web.Request) -> object:
             action()
@@ -91,6 +91,11 @@ def _drafting(workspace: Workspace) -> dict[str, _Answer]:
         wish = await _body(request, _Edit)
         workspace.commit(wish.draft, wish.revision)
         return _described(workspace)
+
+    def merge() -> None:
+        before = workspace.current.draft
+        workspace.merge()
+        live.walk.follow(before, workspace.current.draft)
 
     def covered(draft: Draft) -> object:
         if (config := workspace.version_of(draft).placed) is None:
@@ -106,7 +111,7 @@ def _drafting(workspace: Workspace) -> dict[str, _Answer]:
         "edit": edit,
         "undo": after(workspace.undo),
         "redo": after(workspace.redo),
-        "merge": after(workspace.merge),
+        "merge": after(merge),
         "coverage": cover,
     }
 

@@ -43,17 +43,11 @@ def next_steps(path: Path, before: Version, after: Version) -> list[Step]:
     # Only one of the editor and the daemon can have the embedded broker's port, or a serial one.
     shared = after.config.mqtt.url is None or any(source.serial for source in after.config.inputs)
     first = "End the editor with Ctrl-C in its terminal. Then start" if shared else "Start"
-    verb = "restart" if restarts else "reload"
     if path.absolute() == _SERVICE_FILE:
-        return [
-            Step(
-                f"{first} or {verb} the service:",
-                f"sudo systemctl {'reload-or-' * (not restarts)}restart radiofix",
-            )
-        ]
-    start = Step(f"{first} the daemon:", f"radiofix run -c {shlex.quote(str(path))}")
-    if not before.config.sensors:
-        return [start]
-    if restarts:
-        return [Step("The broker has changed, so end a running daemon, and start it again:", start.command)]
-    return [start, Step("If it is running already, reload it:", "pkill -HUP -f 'radiofix run'")]
+        verb = "restart" if restarts else "reload-or-restart"
+        return [Step(f"{first} the service, or have it read the file:", f"sudo systemctl {verb} radiofix")]
+    run = f"radiofix run -c {shlex.quote(str(path))}"
+    if restarts and before.config.sensors:
+        return [Step("The broker has changed, so end the editor and the daemon. Then start that again:", run)]
+    reload = Step("If it is running already, reload it with its process id:", "kill -HUP PID")
+    return [Step(f"{first} the daemon:", run), *[reload] * bool(before.config.sensors)]

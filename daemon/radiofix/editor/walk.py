@@ -8,13 +8,14 @@ import msgspec
 from msgspec.structs import replace
 
 from radiofix.config.section import Point
-from radiofix.editor.draft import Draft, Record
+from radiofix.editor.draft import Draft, Floor, Record, Room
 from radiofix.editor.heard import tag_of
 from radiofix.editor.refusal import RefusedError
 from radiofix.tracking.identity import Identities
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Reading
 
+_GONE = -1  # the id of nothing
 _MOST_STOPS = 200
 _MOST_READINGS = 2_000  # of one stop
 _LONGEST = 300.0  # seconds of one stop
@@ -83,6 +84,13 @@ class Walk:
         if self.stops.pop(number, None) is self._counting:
             self._counting = None
 
+    def follow(self, before: Draft, after: Draft) -> None:
+        """The file has been read again, which gives its floors and rooms other ids."""
+        floors, rooms = _new_ids(before.floors, after.floors), _new_ids(before.rooms, after.rooms)
+        for stop in self.stops.values():
+            room = None if stop.place.room is None else rooms.get(stop.place.room, _GONE)
+            stop.place = replace(stop.place, floor=floors.get(stop.place.floor, _GONE), room=room)
+
     def note(self, readings: Iterable[Reading], identities: Identities, now: float) -> None:
         if (stop := self._counting) is None:
             return
@@ -122,3 +130,8 @@ class Walk:
                 (x, y), floor, zone = place.spot or (None, None), floors[place.floor], rooms.get(place.room)
                 readings = sorted(stop.readings, key=lambda reading: reading.time or 0.0)
                 yield [replace(reading, x=x, y=y, floor=floor, zone=zone) for reading in readings]
+
+
+def _new_ids(before: Iterable[Floor | Room], after: Iterable[Floor | Room]) -> dict[int, int]:
+    ids = {item.name: item.id for item in after}
+    return {item.id: ids[item.name] for item in before if item.name in ids}

@@ -27,7 +27,7 @@ function showCounter() {
   setText($("#counter-count"), plural(stop.readings, "reading"));
   $("#counter-progress").value = stop.progress;
   const waiting = stop.settling ? "The sensors report averages, so counting begins in a few seconds." : "Waiting for the tag to be heard.";
-  setText($("#counter-note"), stop.readings ? `From ${plural(stop.sensors, "sensor")}. It stops by itself when it has enough.` : waiting);
+  setText($("#counter-note"), stop.readings ? `From ${plural(stop.sensors, "sensor")}. It stops when it has enough.` : waiting);
 }
 
 function show() {

@@ -13,7 +13,7 @@ export const guides = [];
 export const reachOf = (event) => (event.pointerType === "touch" ? 18 : 9) / camera.scale;
 
 export function onGrid(point) {
-  const step = Math.max(roundUp(2.5 / camera.scale), 0.01);
+  const step = Math.max(roundUp(1.5 / camera.scale), 0.01);
   return rounded(point.map((value) => Math.round(value / step) * step));
 }
 

@@ -49,7 +49,7 @@ export const walking = {
   confirm: () => counting() && { label: "Stop", run: () => ask("end").catch(complain) },
   draw(context, labels) {
     state.live.stops.forEach(({ place, counting: active, progress }, index) => {
-      const [room, colour] = [byId(state.draft.rooms, place.room), active ? theme.accent : theme.good];
+      const [room, colour] = [byId(state.draft.rooms, place.room), active ? theme.accent : progress < 1 ? theme.warn : theme.good];
       if (!isHere(place)) return;
       if (room) drawPath(context, room.polygon, { colour, width: active ? 2.5 : 1, fill: active ? 0.16 : 0.1 });
       if (!place.spot) return;

@@ -1,0 +1,97 @@
+"""Counting a walk's readings, and what is made of them."""
+
+import random
+
+import pytest
+from msgspec.structs import replace
+
+from radiofix.config import load_config
+from radiofix.editor import assessment
+from radiofix.editor.advice import report
+from radiofix.editor.draft import draft_of
+from radiofix.editor.heard import Heard
+from radiofix.editor.walk import Place, Walk
+from radiofix.site.fit import Calibration
+from radiofix.tracking.identity import Identities
+from radiofix_drivers.reading import Reading
+from support.editor import house, level
+
+SPOTS = [(1.5, 1.2), (4.6, 3.3), (7.2, 3.4), (9.6, 1.4), (9.6, 6), (6, 5.6), (3.5, 5.5), (1.3, 6.6), (4.5, 1)]
+GAINS = {"sofa": 7, "stove": -6, "desk": 5, "bed": -7, "door": 0}
+CONFIG = load_config(house(targets={"keys": {"aliases": ["fob"]}}))
+
+
+def walked(spots, gains=GAINS):
+    walk, noise, now, identities = Walk(), random.Random(1), 1e9, Identities(CONFIG)
+    for spot in spots:
+        walk.begin(Place("keys", 0, spot=spot), now)
+        while walk.view()[-1].counting:
+            now += 1
+            heard = [Reading(s, "fob", level(s, spot, noise) + gain, time=now) for s, gain in gains.items()]
+            walk.note([*heard, Reading("sofa", "other", -50, time=now)], identities, now)
+    return walk
+
+
+def test_a_stop_counts_its_own_tag_and_ends_by_itself(tmp_path):
+    [stop] = walked(SPOTS[:1]).labelled(draft_of(CONFIG, tmp_path))
+    assert {(reading.target, reading.x, reading.y) for reading in stop} == {("keys", *SPOTS[0])}
+    assert len(stop) == 16 * len(GAINS)
+
+
+def test_an_average_that_reaches_back_before_the_stop_does_not_count():
+    walk = Walk()
+    walk.begin(Place("keys", 0, room=1), 100.0)
+    for now, count in ((110.0, 0), (116.0, 1)):
+        walk.note([Reading("sofa", "keys", -60, time=now, window=15)], Identities(CONFIG), now)
+        assert [(stop.readings, stop.settling) for stop in walk.view()] == [(count, not count)]
+
+
+def test_a_room_keeps_its_stop_when_the_file_is_read_again(tmp_path):
+    before, walk = draft_of(CONFIG, tmp_path), Walk()
+    after = draft_of(replace(CONFIG, zones=dict(reversed(CONFIG.zones.items()))), tmp_path)
+    walk.begin(Place("keys", 0, room=1), 100.0)
+    walk.note([Reading("sofa", "keys", -60, time=101.0)], Identities(CONFIG), 101.0)
+    walk.follow(before, after)
+    assert [reading.zone for [reading] in walk.labelled(after)] == ["Kitchen"]
+
+
+def test_calibration_helps_with_uneven_sensors_on_spots_that_it_has_not_seen(tmp_path, monkeypatch):
+    fitted, scored, fit, tracked = [], [], assessment._fit, assessment._tracked
+
+    def spots_of(stretches):
+        return {(stretch[0].x, stretch[0].y) for stretch in stretches}
+
+    monkeypatch.setattr(assessment, "_fit", lambda c, s: fitted.append(spots_of(s)) or fit(c, s))
+    monkeypatch.setattr(
+        assessment, "_tracked", lambda c, k, s: scored.append(spots_of(s)) or tracked(c, k, s)
+    )
+    found = assessment.assess(CONFIG, Calibration(), list(walked(SPOTS).labelled(draft_of(CONFIG, tmp_path))))
+    assert found.helps
+    assert found.after.error < 0.7 * found.before.error
+    assert found.calibration.sensors["sofa"].gain - found.calibration.sensors["bed"].gain == pytest.approx(
+        14, abs=4
+    )
+    assert [taught ^ tested for taught, tested in zip(fitted, scored[1::2], strict=False)] == [set(SPOTS)] * 3
+
+
+def test_a_short_walk_changes_nothing_and_names_what_is_confused_and_missed(tmp_path):
+    draft = draft_of(CONFIG, tmp_path)
+    draft = replace(draft, sensors=tuple(sensor for sensor in draft.sensors if sensor.name != "stove"))
+    stops = list(walked([(6.5, 1.0)], GAINS | {"sofa": 12, "stove": -12}).labelled(draft))
+    found = assessment.assess(CONFIG, Calibration(), stops)
+    said = report(found, draft, stops)
+    assert (found.helps, said.verdict[:18]) == (False, "That is too little")
+    [mixup] = said.mixups
+    assert (mixup.confusion.room, mixup.confusion.taken_for) == ("Kitchen", "Living room")
+    assert mixup.remedy.startswith("Kitchen has no sensor")
+    assert said.advice == ["The walk has not been to Living room, Bedroom, Hall, Study."]
+
+
+def test_a_flood_of_ids_is_limited_and_hides_neither_the_nearest_nor_a_named_one():
+    heard, identities = Heard(), Identities(CONFIG)
+    flood = [Reading(f"s{number}", f"t{number}", -80) for number in range(5000)]
+    heard.note([*flood, Reading("sofa", "near", -40), Reading("sofa", "fob", -99)], identities, 1.0)
+    names = list(CONFIG.sensors)
+    ids = [each.id for each in heard.ids(identities, names, 2.0)]
+    assert (ids[0], ids[-1], len(ids)) == ("near", "keys", 61)
+    assert len(heard.sensors(identities, names, 2.0)) == 500
