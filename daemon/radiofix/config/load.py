@@ -12,7 +12,7 @@ from radiofix.config.inputs import Input
 from radiofix.config.overrides import apply_override
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
-from radiofix.config.rules import contradictions, is_pattern
+from radiofix.config.rules import NO_PLACE, contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
 from radiofix_drivers.ids import canonical_id, canonical_pattern, without_keys
 
@@ -21,13 +21,24 @@ _MOST_SHOWN = 20
 
 def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
     """Read a TOML file, or a mapping of the same shape. Each override is `dotted.key=value`."""
+    return _load(source, overrides, ())
+
+
+def load_with_unplaced(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
+    """The same, but a sensor may have no place yet. Only `radiofix.placement` can use the result."""
+    return _load(source, overrides, (NO_PLACE,))
+
+
+def _load(
+    source: str | Path | Mapping[str, Any], overrides: Iterable[str], allowed: tuple[str, ...]
+) -> Config:
     if isinstance(source, Mapping):
         name, folder, tables, text = "configuration", Path.cwd(), _plain(source), ""
     else:
         name, folder = str(source), Path(source).absolute().parent
         tables, text = read_toml(Path(source))
     typed = dict(apply_override(tables, override) for override in overrides)
-    return checked_config(tables, name, folder, text, typed, ())
+    return checked_config(tables, name, folder, text, typed, allowed)
 
 
 def checked_config(
