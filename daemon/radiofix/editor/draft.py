@@ -11,12 +11,13 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
-from radiofix.config import Config, site
+from radiofix.config import Config
 from radiofix.config.inputs import Input
 from radiofix.config.rules import is_pattern
 from radiofix.config.secrets import has_secret
 from radiofix.config.section import Bounds, Point
 from radiofix.config.service import Mqtt
+from radiofix.placement.roles import is_placed
 from radiofix.site.coverage import has_heading
 from radiofix.site.layout import site_layout
 from radiofix.site.pictures import placed
@@ -128,10 +129,6 @@ def is_plain(source: Input) -> bool:
     return all(getattr(source, key) is None for key in others)
 
 
-def has_place(sensor: site.Sensor) -> bool:
-    return sensor.position is not None or sensor.latitude is not None or sensor.moving
-
-
 def _plan(config: Config, level: int, folder: Path) -> Plan | None:
     plan = placed(config, "plan", level)
     return plan and Plan(file_name(plan.path, folder), plan.bounds)
@@ -142,14 +139,14 @@ def _sensors(config: Config) -> tuple[Sensor, ...]:
     if not config.sensors:
         return ()
     anywhere = {
-        name: sensor if has_place(sensor) else replace(sensor, position=(0.0, 0.0))
+        name: sensor if is_placed(sensor) else replace(sensor, position=(0.0, 0.0))
         for name, sensor in config.sensors.items()
     }
     layout = site_layout(replace(config, sensors=anywhere))
     found = []
     for index, (name, sensor) in enumerate(config.sensors.items()):
         (x, y, z), level = layout.position[index].tolist(), int(layout.floor[index])
-        spot = (x, y) if has_place(sensor) else None
+        spot = (x, y) if is_placed(sensor) else None
         height = round(z - float(layout.elevations[level]), 6)
         heading = float(layout.heading[index]) if has_heading(sensor) else None
         if not sensor.moving:

@@ -170,10 +170,19 @@ def _listening(live: Live) -> dict[str, _Answer]:
         live.walk.remove(await _body(request, int))
 
     async def calibrate(_: web.Request) -> None:
-        with live.job("calibrating"):
-            await live.calibrating.run()
+        await live.calibrate()
 
-    return {"listen": listen, "begin": begin, "end": end, "forget": forget, "calibrate": calibrate}
+    async def find(request: web.Request) -> object:
+        return await live.find_sensors(await _body(request, int))
+
+    return {
+        "listen": listen,
+        "begin": begin,
+        "end": end,
+        "forget": forget,
+        "calibrate": calibrate,
+        "find": find,
+    }
 
 
 async def _body(request: web.Request, kind: type[T]) -> T:

@@ -66,6 +66,11 @@ class Walk:
         self._counting: Stop | None = None
         self._ids = itertools.count(1)
 
+    @property
+    def at_spot(self) -> str | None:
+        """The tag that is being counted at a spot."""
+        return self._counting.place.target if self._counting and self._counting.place.spot else None
+
     def begin(self, place: Place, now: float) -> None:
         if (place.room is None) == (place.spot is None):
             raise RefusedError("a stop is either in a room or at a spot")

@@ -16,10 +16,11 @@ from radiofix.config import Config
 from radiofix.config.load import checked_config
 from radiofix.config.problems import quoted
 from radiofix.config.rules import NO_PLACE, NO_SENSORS
-from radiofix.editor.draft import Draft, draft_of, has_place
+from radiofix.editor.draft import Draft, draft_of
 from radiofix.editor.folder import Attachments, ConfigFile
 from radiofix.editor.refusal import ConflictError, RefusedError
 from radiofix.editor.rewrite import rewritten
+from radiofix.placement.roles import is_placed
 
 _UNDO_STEPS = 200
 _NEW_FILE = "[site]\nbounds = [[0.0, 0.0], [12.0, 8.0]]\n"
@@ -34,7 +35,9 @@ class Version(NamedTuple):
     @property
     def placed(self) -> Config | None:
         """With only the sensors that have a place, if any has."""
-        sensors = {name: sensor for name, sensor in self.config.sensors.items() if has_place(sensor)}
+        sensors = {
+            name: sensor for name, sensor in self.config.sensors.items() if is_placed(sensor) or sensor.moving
+        }
         return replace(self.config, sensors=sensors) if sensors else None
 
 

@@ -14,7 +14,7 @@ const DRAGGED = "application/x-radiofix-sensor";
 let shown = null;
 
 /** Ids that are heard, and that the draft does not know. The server's word on that may be a moment old. */
-export function strangers() {
+function strangers() {
   const known = new Set(state.draft.sensors.flatMap(({ name, aliases }) => [name, ...aliases]));
   return state.live.sensors.filter(({ id, name }) => name === null && !known.has(id)).map(({ id }) => id).sort(byName);
 }

@@ -1,0 +1,30 @@
+// Asks the server where sensors are, or should be.
+
+import { $, setLines } from "../../static/app/dom.js";
+import { visible } from "../../static/app/format.js";
+import { state, update } from "../../static/app/state.js";
+import { floorOf, isHere, levelOfId, settled, whileOpen } from "../app/draft.js";
+import { ask, complain, sentence } from "../app/server.js";
+import { offering } from "../tools/proposals.js";
+
+async function propose(action, body) {
+  update({ tool: null, chosen: null, alert: null });
+  await settled();
+  const offer = await ask(action, body).catch(complain);
+  if (!offer || state.step !== "sensors") return;
+  if (!offer.proposals.length) return update({ alert: offer.remarks.map(sentence).join("\n") });
+  const level = offer.proposals.some(isHere) ? state.level : levelOfId(offer.proposals[0].floor);
+  update({ level });
+  update({ tool: offering(offer) });
+}
+
+function show() {
+  $("#find-sensors").hidden = !state.live.radio.on;
+  for (const button of document.querySelectorAll(".proposes")) button.disabled = Boolean(state.live.busy);
+  setLines($("#remarks"), (state.tool?.remarks ?? []).map((remark) => visible(sentence(remark))));
+}
+
+export function startProposals() {
+  $("#find-sensors").onclick = () => propose("find", floorOf().id);
+  whileOpen("sensors", show);
+}
