@@ -113,7 +113,7 @@ def test_a_password_goes_only_to_the_broker_and_its_file_and_unused_files_go(tmp
         wait_until(lambda: "wrong username or password" in str(live(setup)["radio"]["problems"]))
         name = log_in("hunter2")
         wait_until(lambda: live(setup)["radio"]["connected"])
-        assert setup.request(f"/picture?name={name}")[0] == 400
+        assert setup.request(f"/picture?name={name}")[0] == 404
         sensor = {"name": "a", "floor": 0, "spot": [1, 1], "height": 1, "heading": None, "view": 360}
         setup.edit(lambda draft: draft["sensors"].append(sensor | {"id": 1, "aliases": []}))
         review = setup.do("review")[1]

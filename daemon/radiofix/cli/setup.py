@@ -80,5 +80,15 @@ async def _serve(editor: "Editor", sock: "socket.socket") -> None:
         write_output(f"{links.for_terminal()}\n".encode())
         if sys.stdout.isatty():
             editor.access.on_spent = lambda: print(f"For another browser: {links.for_terminal()}")
+            _open_browser(links.for_desktop())
         await stop.wait()
     os._exit(0)  # an ordinary exit would wait for a thread that is still compiling or fitting
+
+
+def _open_browser(link: str) -> None:
+    import threading
+    import webbrowser
+
+    # Without a desktop it would start a text browser in this terminal, and under sudo one that runs as root.
+    if {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys() and "SUDO_USER" not in os.environ:
+        threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()

@@ -27,6 +27,8 @@ class Access:
         """Called when the terminal's token has been used."""
         self._terminal: deque[str] = deque(maxlen=1)
         self._others: deque[str] = deque(maxlen=_MOST_TOKENS)
+        # Browsers share cookies between the ports of a host, where another editor may be.
+        self._cookie = f"radiofix-setup-{secrets.token_hex(3)}"
         self._ticket = secrets.token_urlsafe(32)
 
     def new_token(self, *, terminal: bool) -> str:
@@ -37,12 +39,11 @@ class Access:
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if not _is_own(request):
             raise web.HTTPForbidden(text="Only the editor's own page may ask this.\n", headers=HEADERS)
-        cookie = f"radiofix-setup-{request.url.port}"  # browsers share cookies between the ports of a host
-        known = _same(request.cookies.get(cookie, ""), self._ticket)
+        known = _same(request.cookies.get(self._cookie, ""), self._ticket)
         token = request.query.get("token") if (request.method, request.path) == ("GET", "/") else None
         if token is not None and (self._spend(token) or known):
             onward = web.HTTPSeeOther("./", headers=HEADERS)
-            onward.set_cookie(cookie, self._ticket, httponly=True, samesite="Lax")
+            onward.set_cookie(self._cookie, self._ticket, httponly=True, samesite="Lax")
             raise onward
         if not known:
             raise web.HTTPUnauthorized(text=_NEEDS_TOKEN, headers=HEADERS)
@@ -78,6 +79,9 @@ class Links:
 
     def for_terminal(self) -> str:
         return self._link(self._host(), terminal=True)
+
+    def for_desktop(self) -> str:
+        return self._link(self._host(), terminal=False)
 
     def for_phone(self, reached_as: str | None) -> str | None:
         """None on loopback. `reached_as` is the address at which the page that asks has reached us."""

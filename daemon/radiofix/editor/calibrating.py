@@ -46,10 +46,16 @@ class Calibrating:
         found = await asyncio.get_running_loop().run_in_executor(self._worker, assess, config, earlier, stops)
         name = workspace.first.draft.calibration  # what an earlier run of this put there is outdated
         if found.calibration and found.helps:
-            name = workspace.attachments.add("walk.calibration", b"")
-            try:
-                write_calibration(workspace.path_of(name), found.calibration)
-            except OSError as error:
-                raise RefusedError(f"cannot write {name}: {error.strerror}") from None
+            name = self._attach(found.calibration)
         workspace.commit(replace(workspace.current.draft, calibration=name), workspace.revision)
         self.report = report(found, draft, stops)
+
+    def _attach(self, calibration: Calibration) -> str:
+        workspace = self._workspace
+        path = workspace.path_of(workspace.attachments.add("walk.calibration", b""))
+        try:
+            write_calibration(path, calibration)
+            replace_file(path, path.read_bytes(), like=workspace.file.path)  # for the daemon's user to read
+        except OSError as error:
+            raise RefusedError(f"cannot write {path}: {error.strerror}") from None
+        return path.name

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -56,10 +57,10 @@ def add_routes(app: web.Application, workspace: Workspace, live: Live, links: Li
     app.add_routes(
         web.post(f"/do/{name}", _json(answer)) for name, answer in (answers | {"link": link}).items()
     )
-    pages = {
+    pages: dict[str, Handler] = {
         "/": file_handler(_PAGE / "index.html", _POLICY),
         "/live": _json(view),
-        "/picture": _json(lambda request: _picture(workspace, request)),
+        "/picture": partial(_picture, workspace),
     }
     pages |= file_routes(STATIC, "/static") | file_routes(_PAGE, "/editor")
     app.add_routes(web.get(path, handler) for path, handler in pages.items())
@@ -134,8 +135,11 @@ def _files(workspace: Workspace) -> dict[str, _Answer]:
 
 
 async def _picture(workspace: Workspace, request: web.Request) -> web.Response:
-    path = workspace.path_of(request.query.get("name", ""))
-    return picture_response(*await asyncio.to_thread(shown_plan, path))
+    try:
+        path = workspace.path_of(request.query.get("name", ""))
+        return picture_response(*await asyncio.to_thread(shown_plan, path))
+    except (RefusedError, ConfigError) as error:
+        raise web.HTTPNotFound(text=str(error), headers=HEADERS) from None
 
 
 def _saving(workspace: Workspace, judge: Judge) -> dict[str, _Answer]:
@@ -198,8 +202,6 @@ def _json(answer: _Answer) -> Handler:
             status, result = 413, {"error": f"it is larger than {limit >> 20} MB"}
         except (RefusedError, ConfigError, msgspec.DecodeError, UnicodeDecodeError) as error:
             status, result = 409 if isinstance(error, ConflictError) else 400, {"error": str(error)}
-        if isinstance(result, web.Response):
-            return result
         body = msgspec.json.encode(result)
         return web.Response(status=status, body=body, content_type="application/json", headers=HEADERS)
 

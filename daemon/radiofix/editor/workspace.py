@@ -23,7 +23,7 @@ from radiofix.editor.rewrite import rewritten
 from radiofix.placement.roles import is_placed
 
 _UNDO_STEPS = 200
-_NEW_FILE = "[site]\nbounds = [[0.0, 0.0], [12.0, 8.0]]\n"
+_NEW_SITE = "[site]\nbounds = [[0.0, 0.0], [12.0, 8.0]]\n"
 
 
 class Version(NamedTuple):
@@ -57,7 +57,7 @@ class Workspace:
         return self.current.draft != self.saved.draft
 
     def _read(self, file: ConfigFile) -> Version:
-        text = file.text if tomllib.loads(file.text) else file.text + _NEW_FILE
+        text = file.text if "site" in tomllib.loads(file.text) else f"{file.text}\n{_NEW_SITE}".lstrip("\n")
         config = self._unfinished(text, lines=text)
         return Version(draft_of(config, file.folder), text, config)
 
