@@ -1,5 +1,6 @@
 """The editor in Chromium."""
 
+import contextlib
 import math
 import tomllib
 
@@ -65,56 +66,78 @@ def save(view):
     return shown
 
 
-@pytest.mark.parametrize("device", [{}, PHONE], ids=["desktop", "phone"])
-def test_from_an_empty_folder_to_a_tracked_tag_in_a_drawn_room(browser, tmp_path, device):
-    (folder := tmp_path / "site").mkdir()
+def name_tag(view, spots):
+    """Then it is carried to the kitchen."""
+    view.step("Tags")
+    view.wait_text("#id-list", HOSTILE)
+    assert view.page.is_hidden("#found")
+    spots["tile:1"] = SENSORS["stove"]
+    view.wait_text("#found", "tile:1")
+    view.page.fill("#tag-name", HOSTILE)
+    spots["tile:1"] = (9.5, 1.5)
+    view.press("Name it")
+    wait_until(lambda: "Kitchen" in view.page.inner_text("#tag-list"), "the tag's room", COLD_START)
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def spots(broker):
+    """Where the tags are that the sensors report."""
     spots = {"tile:1": (3, 3), HOSTILE: (6, 4)}
-    with Mosquitto(tmp_path) as broker, Tags(broker.port, spots):
-        with Setup(folder) as setup, EditorPage(browser, setup.link, **device) as view:
-            load_and_scale(view, tmp_path)
-            draw_rooms(view)
-            place_sensors(view, broker)
+    with Tags(broker.port, spots):
+        yield spots
 
-            view.step("Tags")
-            view.wait_text("#id-list", HOSTILE)
-            assert view.page.is_hidden("#found")
-            spots["tile:1"] = SENSORS["stove"]
-            view.wait_text("#found", "tile:1")
-            spots["tile:1"] = (9.5, 1.5)
-            view.type("#tag-name", HOSTILE)
-            wait_until(lambda: "Kitchen" in view.page.inner_text("#tag-list"), "the tag's room", COLD_START)
 
-            view.step("Walk")
-            view.tap(*on_sheet(9.5, 1.5))
-            view.wait_text("#counter", "From 5 sensors")
-            view.press("Stop")
-            view.wait_text("#stop-list", "Kitchen")
-            view.press("Calibrate")
-            view.wait_text("#report", "The walk has not been to Living room")
+@contextlib.contextmanager
+def from_nothing(browser, folder, broker, spots, **device):
+    """Sets the house up in a new folder, and saves it at the end."""
+    folder.mkdir()
+    with Setup(folder) as setup, EditorPage(browser, setup.link, **device) as view:
+        load_and_scale(view, folder.parent)
+        draw_rooms(view)
+        place_sensors(view, broker)
+        name_tag(view, spots)
+        yield view
+        assert '[targets."tile:1"]' in save(view)
+        view.wait_text("#review-body", "radiofix run -c site.toml")
+        assert not any("from-the-drawing" in url for url in view.requests)
+    config = load_config(folder / "site.toml")
+    assert config.site.plan_bounds[1] == pytest.approx(SHEET, abs=0.15)
+    living, kitchen = (zone.polygon for zone in config.zones.values())
+    assert (kitchen[0], kitchen[3]) == (living[1], living[2])
+    assert math.dist(config.sensors["desk"].position[:2], on_sheet(*SENSORS["desk"])) < 0.15
 
-            assert '[targets."tile:1"]' in save(view)
-            view.wait_text("#review-body", "radiofix run -c site.toml")
-            assert view.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-            assert not any("from-the-drawing" in url for url in view.requests)
 
-        assert sorted(path.name for path in folder.iterdir()) == [
-            "site-plan.png",
-            "site-walk.jsonl",
-            "site.toml",
-        ]
-        assert {each.zone for each in read_recording(folder / "site-walk.jsonl", pytest.fail)} == {"Kitchen"}
-        config = load_config(folder / "site.toml")
-        assert config.site.plan_bounds[1] == pytest.approx(SHEET, abs=0.15)
-        living, kitchen = (zone.polygon for zone in config.zones.values())
-        assert (kitchen[0], kitchen[3]) == (living[1], living[2])
-        assert math.dist(config.sensors["desk"].position[:2], on_sheet(*SENSORS["desk"])) < 0.15
+def test_from_an_empty_folder_to_a_tag_that_the_daemon_tracks_in_a_drawn_room(
+    browser, tmp_path, broker, spots
+):
+    folder = tmp_path / "site"
+    with from_nothing(browser, folder, broker, spots):
+        assert not (folder / "site.toml").exists()
+    tables = tomllib.loads((folder / "site.toml").read_text())
+    with Client(broker.port, "radiofix/targets/#") as client, Daemon(folder, tables):
+        heard = client.wait(
+            "radiofix/targets/tile:1/position", lambda each: each.json.get("zone") == "Kitchen"
+        )
+    assert heard.json["name"] == HOSTILE
 
-        tables = tomllib.loads((folder / "site.toml").read_text())
-        with Client(broker.port, "radiofix/targets/#") as client, Daemon(folder, tables):
-            heard = client.wait(
-                "radiofix/targets/tile:1/position", lambda each: each.json.get("zone") == "Kitchen"
-            )
-            assert heard.json["name"] == HOSTILE
+
+def test_on_a_phone_from_an_empty_folder_to_a_tracked_tag_and_a_walk(browser, tmp_path, broker, spots):
+    folder = tmp_path / "site"
+    with from_nothing(browser, folder, broker, spots, **PHONE) as view:
+        view.step("Walk")
+        view.tap(*on_sheet(9.5, 1.5))
+        view.wait_text("#counter", "From 5 sensors")
+        view.press("Calibrate")
+        view.wait_text("#report", "The walk has not been to Living room")
+        assert view.page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+    assert sorted(path.name for path in folder.iterdir()) == ["site-plan.png", "site-walk.jsonl", "site.toml"]
+    assert {each.zone for each in read_recording(folder / "site-walk.jsonl", pytest.fail)} == {"Kitchen"}
 
 
 def test_an_existing_site_is_reshaped_with_undo_and_merged_with_a_change_to_its_file(browser, tmp_path):

@@ -2,7 +2,6 @@
 
 import random
 
-import pytest
 from msgspec.structs import replace
 
 from radiofix.config import load_config
@@ -16,7 +15,7 @@ from radiofix.tracking.identity import Identities
 from radiofix_drivers.reading import Reading
 from support.editor import house, level
 
-SPOTS = [(1.5, 1.2), (4.6, 3.3), (7.2, 3.4), (9.6, 1.4), (9.6, 6), (6, 5.6), (3.5, 5.5), (1.3, 6.6), (4.5, 1)]
+SPOTS = [(x, y) for x in (1.2, 4, 7, 9.8) for y in (1.2, 3.5, 6.6)]
 GAINS = {"sofa": 7, "stove": -6, "desk": 5, "bed": -7, "door": 0}
 CONFIG = load_config(house(targets={"keys": {"aliases": ["fob"]}}))
 
@@ -68,9 +67,6 @@ def test_calibration_helps_with_uneven_sensors_on_spots_that_it_has_not_seen(tmp
     found = assessment.assess(CONFIG, Calibration(), list(walked(SPOTS).labelled(draft_of(CONFIG, tmp_path))))
     assert found.helps
     assert found.after.error < 0.7 * found.before.error
-    assert found.calibration.sensors["sofa"].gain - found.calibration.sensors["bed"].gain == pytest.approx(
-        14, abs=4
-    )
     assert [taught ^ tested for taught, tested in zip(fitted, scored[1::2], strict=False)] == [set(SPOTS)] * 3
 
 

@@ -3,6 +3,7 @@
 import { $, setText } from "../../static/app/dom.js";
 import { joined, visible } from "../../static/app/format.js";
 import { state, subscribe, update } from "../../static/app/state.js";
+import { fit } from "../../static/canvas/camera.js";
 import { send } from "./draft.js";
 
 export const isTyping = (event) => event.target.matches("input:not([type=checkbox], [type=radio]), select");
@@ -45,7 +46,10 @@ function onKey(event) {
 export function startShell() {
   for (const button of document.querySelectorAll("[data-step]")) {
     const { step } = button.dataset;
-    button.onclick = () => update({ step, tool: null, chosen: null, alert: null, showCoverage: step === "sensors" });
+    button.onclick = () => {
+      update({ step, tool: null, chosen: null, alert: null, showCoverage: step === "sensors" });
+      fit();
+    };
   }
   $("#undo").onclick = () => travel("undo");
   $("#redo").onclick = () => travel("redo");

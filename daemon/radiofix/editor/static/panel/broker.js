@@ -18,7 +18,8 @@ let filledFrom = null;
 let wasConnected = false;
 
 function fill({ broker, formats, sensors }) {
-  $(broker.url || !(sensors.length || state.live.radio.on) ? "#own-broker" : "#built-in").checked = true;
+  const isNew = !sensors.length && !state.sheet.inputs.length && !state.live.radio.on;
+  $(broker.url || isNew ? "#own-broker" : "#built-in").checked = true;
   for (const key of ["url", "listen", "username"]) $(`#broker-${key}`).value = broker[key] ?? "";
   Object.assign($("#broker-password"), { value: "", placeholder: broker.password ? "unchanged" : "" });
   setRows($("#formats"), state.sheet.formats, {

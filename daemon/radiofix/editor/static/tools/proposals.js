@@ -35,7 +35,7 @@ export function offering({ proposals, remarks }) {
     remarks,
     roams: true,
     leave: "Dismiss",
-    prompt: () => (proposals.length > 1 ? `${plural(proposals.length, "proposal")}. Tap one to take it.` : "One proposal."),
+    prompt: () => (proposals.length > 1 ? `${plural(proposals.length, "proposal")}. Tap one to take it.` : "This is the proposed place."),
     confirm: () => ({ label: proposals.length > 1 ? "Take all" : "Take it", run: () => accept(proposals) }),
     tap(place, event) {
       const tapped = nearest(proposals.filter(isHere), ({ spot }) => distance(spot, place), 2 * reachOf(event));
