@@ -133,6 +133,7 @@ def test_on_a_phone_from_an_empty_folder_to_a_tracked_tag_and_a_walk(browser, tm
         view.step("Walk")
         view.tap(*on_sheet(9.5, 1.5))
         view.wait_text("#counter", "From 5 sensors")
+        view.press("Stop")
         view.press("Calibrate")
         view.wait_text("#report", "The walk has not been to Living room")
         assert view.page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]

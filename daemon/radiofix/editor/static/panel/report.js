@@ -21,7 +21,7 @@ function mixupRow({ confusion: { room, taken_for: other, share }, remedy }) {
 
 function show() {
   const { report, recording, busy, stops } = state.live;
-  $("#calibrating").hidden = !stops.length;
+  $("#calibrating").hidden = !stops.length || Boolean(counting());
   $("#calibrate").disabled = Boolean(busy);
   setText($("#calibrate"), busy === "calibrating" ? "Calibrating…" : "Calibrate");
   setText($("#recording"), recording ? visible(`The walk is kept as ${recording}.`) : "");
