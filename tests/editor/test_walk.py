@@ -60,7 +60,7 @@ def test_calibration_helps_with_uneven_sensors_on_spots_that_it_has_not_seen(tmp
     def spots_of(stretches):
         return {(stretch[0].x, stretch[0].y) for stretch in stretches}
 
-    monkeypatch.setattr(assessment, "_fit", lambda c, s: fitted.append(spots_of(s)) or fit(c, s))
+    monkeypatch.setattr(assessment, "_fit", lambda c, k, s: fitted.append(spots_of(s)) or fit(c, k, s))
     monkeypatch.setattr(
         assessment, "_tracked", lambda c, k, s: scored.append(spots_of(s)) or tracked(c, k, s)
     )

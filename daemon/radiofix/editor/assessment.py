@@ -75,12 +75,12 @@ def assess(config: Config, earlier: Calibration, stops: list[Stretch]) -> Assess
     for left_out in filter(None, parts):
         taught = [stretch for part in parts if part is not left_out for stretch in part]
         before += _tracked(config, earlier, left_out)
-        after += _tracked(config, _learned(_fit(config, taught)) or earlier, left_out)
-    whole = _fit(config, stops)
+        after += _tracked(config, _learned(_fit(config, earlier, taught), earlier) or earlier, left_out)
+    whole = _fit(config, earlier, stops)
     scores = _score(config, before), _score(config, after)
     too_little = all(outcome.verdict == "too_little" for outcome in whole.outcomes)
     warnings = {} if too_little else diagnose(whole.fullest)
-    found = Assessment(_learned(whole), *scores, [], too_little, warnings)
+    found = Assessment(_learned(whole, earlier), *scores, [], too_little, warnings)
     return found._replace(confusions=_confusions(config, after if found.helps else before))
 
 
@@ -98,15 +98,15 @@ def _dealt(stops: list[Stretch]) -> list[list[Stretch]]:
     return parts
 
 
-def _fit(config: Config, stretches: list[Stretch]) -> Result:
+def _fit(config: Config, earlier: Calibration, stretches: list[Stretch]) -> Result:
     calibrator = Calibrator(config, lambda _: None)
     for stretch in sorted(stretches, key=lambda stretch: stretch[0].time or 0.0):
         calibrator.read(stretch)
-    return calibrator.finish()
+    return calibrator.finish(earlier if earlier.surveyed else None)
 
 
-def _learned(result: Result) -> Calibration | None:
-    return None if result.calibration == Calibration() else result.calibration
+def _learned(result: Result, earlier: Calibration) -> Calibration | None:
+    return None if result.calibration in (earlier, Calibration()) else result.calibration
 
 
 def _tracked(config: Config, calibration: Calibration, stretches: list[Stretch]) -> Iterator[_Trial]:

@@ -87,7 +87,8 @@ export const isHere = ({ floor }) => floor === null || floor === floorOf().id;
 export const levelOfId = (id) => state.draft.floors.findIndex((floor) => floor.id === id);
 
 /** Select a room or a sensor, and go to its floor. */
-export const choose = ({ id, floor }) => update({ chosen: id, tool: null, level: floor === null ? state.level : levelOfId(floor) });
+export const choose = ({ id, floor }) =>
+  update({ chosen: id, tool: null, level: floor === null ? state.level : levelOfId(floor) });
 
 export function freeName(items, stem) {
   let number = 1;

@@ -25,7 +25,10 @@ function show(live) {
 async function poll() {
   const response = await fetch("live", { signal: AbortSignal.timeout(PATIENCE) }).catch(() => null);
   const live = response?.ok && (await response.json().catch(() => null));
-  if (!live) return update({ failure: response?.status === 401 ? "Open the new link from the terminal" : "The editor does not answer" });
+  if (!live)
+    return update({
+      failure: response?.status === 401 ? "Open the new link from the terminal" : "The editor does not answer",
+    });
   await catchUp(live.revision);
   if (state.draft) show(live);
 }

@@ -40,7 +40,9 @@ export const loadPlan = (file, page = 1) =>
   whileWaiting("loading the plan", async () => {
     const { id } = floorOf();
     const upload = pixelsOf(file).then((pixels) => ask(`upload?page=${page}`, pixels));
-    const { picture, pages } = await upload.catch((error) => Promise.reject(new Error(`Cannot load ${file.name}: ${error.message}.`)));
+    const { picture, pages } = await upload.catch((error) =>
+      Promise.reject(new Error(`Cannot load ${file.name}: ${error.message}.`)),
+    );
     const { width, height } = await pictureOf(picture);
     booklet = { file, page, pages, picture };
     const done = edit((draft) => {
@@ -78,13 +80,18 @@ export const turnPlan = (angle) =>
     const [across, up] = sizeOf(plan.bounds);
     const move = (point) => turned(point, middle(...plan.bounds), angle);
     const scale = image.width / across;
-    const context = blankContext(...sizeOf(boxAround(cornersOf(plan.bounds).map(move))).map((side) => Math.round(side * scale)));
+    const context = blankContext(
+      ...sizeOf(boxAround(cornersOf(plan.bounds).map(move))).map((side) => Math.round(side * scale)),
+    );
     const { canvas } = context;
     Object.assign(context, { fillStyle: "#fff" }).fillRect(0, 0, canvas.width, canvas.height);
     context.translate(canvas.width / 2, canvas.height / 2);
     context.rotate(-angle);
     context.drawImage(image, (-across * scale) / 2, (-up * scale) / 2, across * scale, up * scale);
-    const { picture } = await ask("upload", await blobOf(canvas, /\.jpe?g$/i.test(plan.picture) ? "image/jpeg" : "image/png"));
+    const { picture } = await ask(
+      "upload",
+      await blobOf(canvas, /\.jpe?g$/i.test(plan.picture) ? "image/jpeg" : "image/png"),
+    );
     if (floorOf().id !== id) return;
     edit((draft) => {
       shiftPlan(draft, move, angle);

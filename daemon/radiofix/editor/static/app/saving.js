@@ -39,7 +39,9 @@ async function review() {
   const some = found.changes.length > 0;
   showDialog({
     title: some ? `Save ${state.sheet.file}?` : "Nothing to save",
-    text: some ? "It is valid, and these keys change. Comments and all other keys stay." : `${state.sheet.file} says all this already.`,
+    text: some
+      ? "It is valid, and these keys change. Comments and all other keys stay."
+      : `${state.sheet.file} says all this already.`,
     warnings: found.warnings.map((warning) => visible(sentence(warning))),
     body: found.changes.map(changeBlock),
     go: some && { label: "Save", run: () => save(found.revision).catch(refuse) },

@@ -5,9 +5,10 @@ import { update } from "../../static/app/state.js";
 
 /** Throws an error with the server's message and `status`. */
 export async function ask(action, body = null) {
-  const response = await fetch(`do/${action}`, { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) }).catch(
-    () => Promise.reject(new Error("The editor does not answer. Is it still running in its terminal?")),
-  );
+  const response = await fetch(`do/${action}`, {
+    method: "POST",
+    body: body instanceof Blob ? body : JSON.stringify(body),
+  }).catch(() => Promise.reject(new Error("The editor does not answer. Is it still running in its terminal?")));
   if (response.ok) return response.json();
   const explained = response.headers.get("Content-Type") === "application/json";
   const message = explained ? (await response.json()).error : await response.text();

@@ -12,7 +12,10 @@ function showHeader() {
   const { sheet, failure, waiting, live } = state;
   const doing = waiting ?? live?.busy;
   document.body.dataset.link = failure ? "stale" : sheet?.unsaved ? "unsaved" : "live";
-  setText($("#status"), failure ?? joined(visible(sheet?.file ?? ""), doing ? `${doing}…` : sheet?.unsaved && "not saved"));
+  setText(
+    $("#status"),
+    failure ?? joined(visible(sheet?.file ?? ""), doing ? `${doing}…` : sheet?.unsaved && "not saved"),
+  );
   $("#undo").disabled = !sheet?.undo;
   $("#redo").disabled = !sheet?.redo;
   $("#alert").hidden = !state.alert;

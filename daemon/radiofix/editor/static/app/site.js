@@ -27,7 +27,15 @@ function siteOf({ bounds: [low, high], floors, rooms, sensors }) {
     zones: rooms.map(({ name, polygon, floor }) => ({ name, polygon, floor: floors[levelOfId(floor)]?.name ?? null })),
     sensors: sensors
       .filter(({ spot }) => spot)
-      .map(({ name, spot: [x, y], floor, heading, view }) => ({ name, x, y, level: levelOfId(floor), heading, bearings: heading !== null, view })),
+      .map(({ name, spot: [x, y], floor, heading, view }) => ({
+        name,
+        x,
+        y,
+        level: levelOfId(floor),
+        heading,
+        bearings: heading !== null,
+        view,
+      })),
   };
 }
 

@@ -24,7 +24,8 @@ function fill({ broker, formats, sensors }) {
   Object.assign($("#broker-password"), { value: "", placeholder: broker.password ? "unchanged" : "" });
   setRows($("#formats"), state.sheet.formats, {
     key: (format) => format,
-    create: (value) => element("label", { className: "check" }, element("input", { type: "checkbox", value }), MAKERS[value] ?? value),
+    create: (value) =>
+      element("label", { className: "check" }, element("input", { type: "checkbox", value }), MAKERS[value] ?? value),
     update: (label, format) => (label.firstChild.checked = formats.includes(format)),
   });
 }
@@ -43,12 +44,19 @@ function show() {
   showKind();
   if (connected && !wasConnected) $("#broker").open = false;
   wasConnected = connected;
-  const heard = state.live.sensors.length ? `${plural(state.live.sensors.length, "sensor")} heard` : "connected, but nothing heard yet";
+  const heard = state.live.sensors.length
+    ? `${plural(state.live.sensors.length, "sensor")} heard`
+    : "connected, but nothing heard yet";
   setText($("#broker-state"), connected ? heard : on && !problems.length ? "connecting…" : "not connected");
   $("#broker").style.setProperty("--colour", connected ? "var(--good)" : problems.length ? "var(--bad)" : null);
   $("#disconnect").hidden = !on;
-  setText($("#other-inputs"), visible(`It also reads ${[`native readings on ${state.sheet.topic}`, ...state.sheet.inputs].join(", ")}.`));
-  const lost = Object.entries(on ? dropped : {}).map(([reason, n]) => `${plural(n, "reading")} dropped: ${reason.replaceAll("_", " ")}`);
+  setText(
+    $("#other-inputs"),
+    visible(`It also reads ${[`native readings on ${state.sheet.topic}`, ...state.sheet.inputs].join(", ")}.`),
+  );
+  const lost = Object.entries(on ? dropped : {}).map(
+    ([reason, n]) => `${plural(n, "reading")} dropped: ${reason.replaceAll("_", " ")}`,
+  );
   setLines($("#radio-problems"), [...problems.map((problem) => problem.replace(/^mqtt: /, "")), ...lost].map(visible));
 }
 

@@ -38,8 +38,19 @@ export function setOptions(selector, options) {
 /** A row has a `key`, a `name` and a `note`. It may have a `colour`, be `current`, and have `open`, an `action` or `drag`. */
 export function setList(selector, rows) {
   const create = () => {
-    const main = element("button", { className: "main" }, element("b", { className: "clip" }), element("small", { className: "clip" }));
-    return element("div", { className: "row" }, element("i", { className: "dot" }), main, element("button", { className: "toggle" }));
+    const main = element(
+      "button",
+      { className: "main" },
+      element("b", { className: "clip" }),
+      element("small", { className: "clip" }),
+    );
+    return element(
+      "div",
+      { className: "row" },
+      element("i", { className: "dot" }),
+      main,
+      element("button", { className: "toggle" }),
+    );
   };
   setRows($(selector), rows, {
     key: ({ key }) => key,

@@ -34,7 +34,10 @@ function show() {
   setText($("#plan-size"), `The sheet covers ${extent(plan.bounds)}.`);
   const pages = booklet?.picture === plan.picture ? booklet.pages : 1;
   $("#pages").hidden = pages < 2;
-  setOptions("#page", Array.from({ length: Math.min(pages, 500) }, (_, index) => [index + 1, `${index + 1} of ${pages}`]));
+  setOptions(
+    "#page",
+    Array.from({ length: Math.min(pages, 500) }, (_, index) => [index + 1, `${index + 1} of ${pages}`]),
+  );
   if (pages > 1) setValue("#page", booklet.page);
   $("#carrying").hidden = !drawnOn(state.draft, id).length;
   $("#carry").checked = carrying.has(id);

@@ -21,7 +21,10 @@ async function propose(action, body) {
 function show() {
   $("#find-sensors").hidden = !state.live.radio.on;
   for (const button of document.querySelectorAll(".proposes")) button.disabled = Boolean(state.live.busy);
-  setLines($("#remarks"), (state.tool?.remarks ?? []).map((remark) => visible(sentence(remark))));
+  setLines(
+    $("#remarks"),
+    (state.tool?.remarks ?? []).map((remark) => visible(sentence(remark))),
+  );
 }
 
 export function startProposals() {

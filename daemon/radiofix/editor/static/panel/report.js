@@ -38,6 +38,9 @@ function show() {
 }
 
 export function startReport() {
-  $("#calibrate").onclick = () => settled().then(() => ask("calibrate")).catch(complain);
+  $("#calibrate").onclick = () =>
+    settled()
+      .then(() => ask("calibrate"))
+      .catch(complain);
   whileOpen("walk", show);
 }

@@ -20,7 +20,10 @@ function show() {
   const rows = rooms.map((room) => ({
     key: room.id,
     name: room.name,
-    note: joined(floors.length > 1 && (byId(floors, room.floor)?.name ?? "every floor"), `${fixed(area(room.polygon), 1)} m²`),
+    note: joined(
+      floors.length > 1 && (byId(floors, room.floor)?.name ?? "every floor"),
+      `${fixed(area(room.polygon), 1)} m²`,
+    ),
     current: room === chosen,
     open: () => choose(room),
   }));

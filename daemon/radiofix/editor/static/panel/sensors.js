@@ -16,7 +16,10 @@ let shown = null;
 /** Ids that are heard, and that the draft does not know. The server's word on that may be a moment old. */
 function strangers() {
   const known = new Set(state.draft.sensors.flatMap(({ name, aliases }) => [name, ...aliases]));
-  return state.live.sensors.filter(({ id, name }) => name === null && !known.has(id)).map(({ id }) => id).sort(byName);
+  return state.live.sensors
+    .filter(({ id, name }) => name === null && !known.has(id))
+    .map(({ id }) => id)
+    .sort(byName);
 }
 
 function health(name) {
@@ -30,13 +33,30 @@ function showLists() {
   const unplaced = [...sensors.filter(({ spot }) => !spot).map(({ name }) => name), ...strangers()].map((name) => {
     const run = () => update({ tool: placing(name), chosen: null });
     const drag = (event) => event.dataTransfer.setData(DRAGGED, name);
-    return { key: name, name, ...health(name), current: state.tool?.name === name, open: run, action: { label: "Place", run }, drag };
+    return {
+      key: name,
+      name,
+      ...health(name),
+      current: state.tool?.name === name,
+      open: run,
+      action: { label: "Place", run },
+      drag,
+    };
   });
-  const placed = sensors.filter(({ spot }) => spot).map((sensor) => {
-    const { colour, note } = health(sensor.name);
-    const floor = floors.length > 1 && byId(floors, sensor.floor).name;
-    return { key: sensor.id, name: sensor.name, colour, note: joined(floor, note), current: sensor.id === state.chosen, open: () => choose(sensor) };
-  });
+  const placed = sensors
+    .filter(({ spot }) => spot)
+    .map((sensor) => {
+      const { colour, note } = health(sensor.name);
+      const floor = floors.length > 1 && byId(floors, sensor.floor).name;
+      return {
+        key: sensor.id,
+        name: sensor.name,
+        colour,
+        note: joined(floor, note),
+        current: sensor.id === state.chosen,
+        open: () => choose(sensor),
+      };
+    });
   setList("#unplaced", unplaced);
   setList("#placed", placed);
   $("#unplaced-title").hidden = !unplaced.length;
@@ -51,10 +71,25 @@ function showForm() {
   shown = sensor?.id;
   if (!sensor) return;
   const { name, height, spot, floor, aliases, heading, view } = sensor;
-  setOptions("#sensor-floor", state.draft.floors.map((each) => [each.id, each.name ?? ""]));
-  setOptions("#strangers", strangers().map((id) => [id, id]));
+  setOptions(
+    "#sensor-floor",
+    state.draft.floors.map((each) => [each.id, each.name ?? ""]),
+  );
+  setOptions(
+    "#strangers",
+    strangers().map((id) => [id, id]),
+  );
   const [x, y] = spot.map((value) => Number(value.toFixed(3)));
-  for (const [key, value] of Object.entries({ name, height, x, y, floor, aliases: aliases.join(", "), heading, view })) {
+  for (const [key, value] of Object.entries({
+    name,
+    height,
+    x,
+    y,
+    floor,
+    aliases: aliases.join(", "),
+    heading,
+    view,
+  })) {
     setValue(`#sensor-${key}`, value ?? "");
   }
   $("#floor-choice").hidden = state.draft.floors.length < 2;
@@ -72,9 +107,27 @@ function rename(sensor, name) {
 function startForm() {
   const own = (change) => (draft, value) => chosenSensor() && change(byId(draft.sensors, state.chosen), value);
   onText("#sensor-name", own(rename));
-  onText("#sensor-aliases", own((sensor, text) => (sensor.aliases = text.split(",").map((alias) => alias.trim()).filter(Boolean))));
-  for (const key of ["height", "heading", "view"]) onNumber(`#sensor-${key}`, own((sensor, value) => (sensor[key] = value)));
-  ["x", "y"].forEach((key, axis) => onNumber(`#sensor-${key}`, own((sensor, value) => (sensor.spot[axis] = value))));
+  onText(
+    "#sensor-aliases",
+    own(
+      (sensor, text) =>
+        (sensor.aliases = text
+          .split(",")
+          .map((alias) => alias.trim())
+          .filter(Boolean)),
+    ),
+  );
+  for (const key of ["height", "heading", "view"])
+    onNumber(
+      `#sensor-${key}`,
+      own((sensor, value) => (sensor[key] = value)),
+    );
+  ["x", "y"].forEach((key, axis) =>
+    onNumber(
+      `#sensor-${key}`,
+      own((sensor, value) => (sensor.spot[axis] = value)),
+    ),
+  );
   $("#sensor-floor").onchange = ({ target }) => {
     const moved = { id: state.chosen, floor: Number(target.value) };
     edit((draft) => Object.assign(byId(draft.sensors, moved.id), moved));

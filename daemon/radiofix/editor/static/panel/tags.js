@@ -41,7 +41,15 @@ function showFinder() {
   const heard = ids.find(({ id }) => id === found);
   setText($("#found-id"), visible(found ?? ""));
   setText($("#found-why"), visible(joined(heard && strength(heard), found === loudest && "clearly the nearest")));
-  const rows = ids.slice(0, MOST_LISTED).map((each) => ({ key: each.id, name: each.id, note: strength(each), current: each.id === found, open: () => pick(each.id) }));
+  const rows = ids
+    .slice(0, MOST_LISTED)
+    .map((each) => ({
+      key: each.id,
+      name: each.id,
+      note: strength(each),
+      current: each.id === found,
+      open: () => pick(each.id),
+    }));
   setList("#id-list", rows);
 }
 
@@ -75,7 +83,10 @@ function showNamed() {
   setList("#tag-list", rows);
   const { ready, problem } = state.live.filter;
   const loading = !ready && rows.length > 0 && state.draft.sensors.some(({ spot }) => spot);
-  setText($("#filter-state"), problem ?? (loading ? "Loading the filter. The first time, that can take a minute." : ""));
+  setText(
+    $("#filter-state"),
+    problem ?? (loading ? "Loading the filter. The first time, that can take a minute." : ""),
+  );
   $("#only-named").checked = state.draft.only_named;
 }
 

@@ -11,10 +11,13 @@ export const rounded = (point) => point.map((value) => Number(value.toFixed(2)) 
 export const sizeOf = ([low, high]) => minus(high, low);
 export const cornersOf = ([low, high]) => [low, [high[0], low[1]], high, [low[0], high[1]]];
 export const edgesOf = (polygon) => polygon.map((corner, index) => [corner, polygon[(index + 1) % polygon.length]]);
-export const area = (polygon) => Math.abs(edgesOf(polygon).reduce((sum, [a, b]) => sum + a[0] * b[1] - a[1] * b[0], 0)) / 2;
+export const area = (polygon) =>
+  Math.abs(edgesOf(polygon).reduce((sum, [a, b]) => sum + a[0] * b[1] - a[1] * b[0], 0)) / 2;
 
 export const boxAround = (points) =>
-  [Math.min, Math.max].map((pick) => [0, 1].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis])));
+  [Math.min, Math.max].map((pick) =>
+    [0, 1].map((axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis])),
+  );
 
 export function turned(point, centre, angle) {
   const [[x, y], cos, sin] = [minus(point, centre), Math.cos(angle), Math.sin(angle)];
@@ -27,7 +30,9 @@ export function nearestOnEdge([a, b], point) {
 }
 
 export function holds(polygon, [x, y]) {
-  const crossed = edgesOf(polygon).filter(([[ax, ay], [bx, by]]) => ay > y !== by > y && x < ax + ((y - ay) / (by - ay)) * (bx - ax));
+  const crossed = edgesOf(polygon).filter(
+    ([[ax, ay], [bx, by]]) => ay > y !== by > y && x < ax + ((y - ay) / (by - ay)) * (bx - ax),
+  );
   return crossed.length % 2 === 1;
 }
 

@@ -32,7 +32,12 @@ export function drawHandle(context, point, radius = 5.5, colour = theme.accent, 
 /** Text on a pill, moved from its point by some pixels. */
 export function drawBadge(context, point, text, colour = theme.accent, [dx, dy] = [0, 0]) {
   const [x, y] = camera.toScreen(...point);
-  Object.assign(context, { font: `600 11px ${theme.font}`, textAlign: "center", textBaseline: "middle", globalAlpha: 1 });
+  Object.assign(context, {
+    font: `600 11px ${theme.font}`,
+    textAlign: "center",
+    textBaseline: "middle",
+    globalAlpha: 1,
+  });
   const width = Math.max(context.measureText(text).width + 12, 18);
   context.beginPath();
   context.roundRect(x + dx - width / 2, y + dy - 9, width, 18, 9);

@@ -101,10 +101,13 @@ function applyScale(ends, text) {
 }
 
 export const scaling = () =>
-  measuring(["To set the scale, tap one end of a length that you know.", "Now tap its other end.", "How long is it?"], (ends) => ({
-    question: () => ends.length === 2,
-    confirm: () => ends.length === 2 && { label: "Set", run: (text) => applyScale(ends, text) },
-  }));
+  measuring(
+    ["To set the scale, tap one end of a length that you know.", "Now tap its other end.", "How long is it?"],
+    (ends) => ({
+      question: () => ends.length === 2,
+      confirm: () => ends.length === 2 && { label: "Set", run: (text) => applyScale(ends, text) },
+    }),
+  );
 
 function straighten(ends) {
   const angle = direction(...ends);
@@ -112,9 +115,12 @@ function straighten(ends) {
 }
 
 export const straightening = () =>
-  measuring(["Tap one end of a long, straight wall.", "Now tap its other end.", "The plan turns until this line is square."], (ends) => ({
-    confirm: () => ends.length === 2 && { label: "Straighten", run: () => straighten(ends) },
-  }));
+  measuring(
+    ["Tap one end of a long, straight wall.", "Now tap its other end.", "The plan turns until this line is square."],
+    (ends) => ({
+      confirm: () => ends.length === 2 && { label: "Straighten", run: () => straighten(ends) },
+    }),
+  );
 
 export function aligning() {
   const levels = state.draft.floors.map((_, level) => level).filter((level) => level !== state.level);
@@ -122,13 +128,17 @@ export function aligning() {
   return {
     cursor: "move",
     leave: "Done",
-    prompt: () => (other === undefined ? "Drag the plan into place." : "Drag the plan until its walls lie on those of the other floor."),
+    prompt: () =>
+      other === undefined
+        ? "Drag the plan into place."
+        : "Drag the plan until its walls lie on those of the other floor.",
     grab: (from) => dragEdit((draft, to) => shiftPlan(draft, (point) => plus(point, minus(to, from)))),
     draw(context) {
       if (!state.draft.floors[other]) return;
       drawPicture(context, other, 0.25);
       for (const { floor, polygon } of state.draft.rooms) {
-        if (floor === state.draft.floors[other].id) drawPath(context, polygon, { colour: theme.warn, width: 1.5, dash: [5, 5], fill: 0 });
+        if (floor === state.draft.floors[other].id)
+          drawPath(context, polygon, { colour: theme.warn, width: 1.5, dash: [5, 5], fill: 0 });
       }
     },
   };

@@ -61,7 +61,8 @@ function showGuide() {
 function onKey(event) {
   if ($("dialog").open || state.dragging) return;
   if (event.key === "Escape") update(state.tool ? { tool: null } : { chosen: null, alert: null });
-  else if (event.key === "Enter" && event.target.matches("#answer, #marks") && !$("#confirm").hidden) $("#confirm").click();
+  else if (event.key === "Enter" && event.target.matches("#answer, #marks") && !$("#confirm").hidden)
+    $("#confirm").click();
   else if (["Delete", "Backspace"].includes(event.key) && !isTyping(event)) tool().remove?.();
 }
 

@@ -22,7 +22,12 @@ function drawProposal(context, labels, proposal) {
   context.setLineDash([]);
   drawHandle(context, spot, 5, theme.floor, theme.accent);
   const text = shortened(visible(name)) + (radius ? ` ± ${length(radius)}` : "");
-  labels.add(proposal, text, x, y, { rank: RANK.selected, colour: theme.accent, font: "600 12px", gap: radius ? 9 : 18 });
+  labels.add(proposal, text, x, y, {
+    rank: RANK.selected,
+    colour: theme.accent,
+    font: "600 12px",
+    gap: radius ? 9 : 18,
+  });
 }
 
 export function offering({ proposals, remarks }) {
@@ -35,7 +40,10 @@ export function offering({ proposals, remarks }) {
     remarks,
     roams: true,
     leave: "Dismiss",
-    prompt: () => (proposals.length > 1 ? `${plural(proposals.length, "proposal")}. Tap one to take it.` : "This is the proposed place."),
+    prompt: () =>
+      proposals.length > 1
+        ? `${plural(proposals.length, "proposal")}. Tap one to take it.`
+        : "This is the proposed place.",
     confirm: () => ({ label: proposals.length > 1 ? "Take all" : "Take it", run: () => accept(proposals) }),
     tap(place, event) {
       const tapped = nearest(proposals.filter(isHere), ({ spot }) => distance(spot, place), 2 * reachOf(event));

@@ -3,7 +3,22 @@
 import { state, update } from "../../static/app/state.js";
 import { camera } from "../../static/canvas/camera.js";
 import { byId, dragEdit, edit, floorOf, freeName, isHere, newId } from "../app/draft.js";
-import { area, boxAround, cornersOf, distance, dot, edgesOf, holds, middle, minus, nearest, nearestOnEdge, plus, rounded, times } from "./geometry.js";
+import {
+  area,
+  boxAround,
+  cornersOf,
+  distance,
+  dot,
+  edgesOf,
+  holds,
+  middle,
+  minus,
+  nearest,
+  nearestOnEdge,
+  plus,
+  rounded,
+  times,
+} from "./geometry.js";
 import { drawHandle, drawLengths, drawPath } from "./marks.js";
 import { reachOf, snapped } from "./snapping.js";
 
@@ -12,11 +27,17 @@ const SHORTEST_SPLIT = 60; // pixels of an edge that has a handle in its middle
 export const chosenRoom = () => state.draft.rooms.filter(isHere).find(({ id }) => id === state.chosen);
 
 export const roomAt = (place) =>
-  nearest(state.draft.rooms.filter((room) => isHere(room) && holds(room.polygon, place)), ({ polygon }) => area(polygon), Infinity);
+  nearest(
+    state.draft.rooms.filter((room) => isHere(room) && holds(room.polygon, place)),
+    ({ polygon }) => area(polygon),
+    Infinity,
+  );
 
 /** A corner that lies on the next one is dropped, and the outline grows to hold the room. */
 function shape(draft, id, polygon) {
-  const distinct = edgesOf(polygon).filter(([a, b]) => distance(a, b) > 0).map(([a]) => a);
+  const distinct = edgesOf(polygon)
+    .filter(([a, b]) => distance(a, b) > 0)
+    .map(([a]) => a);
   if (distinct.length < 3) return;
   byId(draft.rooms, id).polygon = distinct;
   draft.bounds = boxAround([...draft.bounds, ...distinct]);
@@ -40,7 +61,10 @@ export function drawing(onDrawn) {
     onDrawn();
   }
   return {
-    prompt: () => (corners.length ? "Tap the next corner, and at the end the first one." : "Drag a rectangle, or tap the corners one by one."),
+    prompt: () =>
+      corners.length
+        ? "Tap the next corner, and at the end the first one."
+        : "Drag a rectangle, or tap the corners one by one.",
     confirm: () => corners.length > 2 && { label: "Finish", run: () => finish(corners) },
     remove() {
       corners.pop();
@@ -83,7 +107,9 @@ export function drawing(onDrawn) {
 const splittable = (polygon) => edgesOf(polygon).filter((edge) => distance(...edge) * camera.scale > SHORTEST_SPLIT);
 
 function dragCorner({ id }, polygon, index) {
-  return dragEdit((draft, to, event) => shape(draft, id, polygon.with(index, snapped(to, event, polygon.toSpliced(index, 1), id))));
+  return dragEdit((draft, to, event) =>
+    shape(draft, id, polygon.with(index, snapped(to, event, polygon.toSpliced(index, 1), id))),
+  );
 }
 
 /** A wall moves square to itself. */
@@ -93,7 +119,11 @@ function dragWall({ id, polygon }, [a, b], from) {
     const held = nearestOnEdge([a, b], from);
     const others = polygon.filter((corner) => corner !== a && corner !== b);
     const step = times(normal, dot(minus(snapped(plus(held, minus(to, from)), event, others, id), held), normal));
-    shape(draft, id, polygon.map((corner) => (others.includes(corner) ? corner : rounded(plus(corner, step)))));
+    shape(
+      draft,
+      id,
+      polygon.map((corner) => (others.includes(corner) ? corner : rounded(plus(corner, step)))),
+    );
   });
 }
 
@@ -102,7 +132,11 @@ function dragWhole({ id, polygon }, from) {
   const held = nearest(polygon, (corner) => distance(corner, from), Infinity);
   return dragEdit((draft, to, event) => {
     const step = minus(snapped(plus(held, minus(to, from)), event, [], id), held);
-    shape(draft, id, polygon.map((corner) => rounded(plus(corner, step))));
+    shape(
+      draft,
+      id,
+      polygon.map((corner) => rounded(plus(corner, step))),
+    );
   });
 }
 

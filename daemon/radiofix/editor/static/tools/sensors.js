@@ -25,7 +25,8 @@ export const facingInwards = (spot) => degreesTo(spot, middle(...state.draft.bou
 /** Adds it to the draft, unless it is there without a place. Returns its id. */
 export function putSensor(draft, name, values) {
   let sensor = draft.sensors.find((each) => each.name === name);
-  if (!sensor) draft.sensors.push((sensor = { id: newId(), name, height: USUAL_HEIGHT, heading: null, view: 360, aliases: [] }));
+  if (!sensor)
+    draft.sensors.push((sensor = { id: newId(), name, height: USUAL_HEIGHT, heading: null, view: 360, aliases: [] }));
   return Object.assign(sensor, values).id;
 }
 
@@ -53,14 +54,19 @@ export const placing = (name) => ({
 export const arranging = {
   prompt() {
     if (chosenSensor()?.heading != null) return "Drag the round handle to where it reports azimuth 0.";
-    return onShow().length ? "Drag a sensor, and the coverage follows. Tap one to edit it." : "There is no sensor on this floor yet.";
+    return onShow().length
+      ? "Drag a sensor, and the coverage follows. Tap one to edit it."
+      : "There is no sensor on this floor yet.";
   },
   remove: removeSensor,
   tap: (place, event) => update({ chosen: sensorAt(place, event)?.id ?? null }),
   grab(place, event) {
     const chosen = chosenSensor();
     if (chosen?.heading != null && distance(handleOf(chosen), place) < 1.3 * reachOf(event)) {
-      return dragEdit((draft, to, { altKey }) => (byId(draft.sensors, chosen.id).heading = degreesTo(chosen.spot, to, altKey ? 1 : 5)));
+      return dragEdit(
+        (draft, to, { altKey }) =>
+          (byId(draft.sensors, chosen.id).heading = degreesTo(chosen.spot, to, altKey ? 1 : 5)),
+      );
     }
     const sensor = sensorAt(place, event);
     if (!sensor) return null;

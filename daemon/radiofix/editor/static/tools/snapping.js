@@ -29,7 +29,11 @@ export function snapped(point, event, own = [], except = null) {
   const corner = nearest(corners, (each) => distance(each, point), reach);
   if (corner) return corner;
   const lined = [0, 1].map((axis) => nearest(corners, (each) => Math.abs(each[axis] - point[axis]), 0.7 * reach));
-  const onWall = nearest(walls.map((wall) => nearestOnEdge(wall, point)), (each) => distance(each, point), reach);
+  const onWall = nearest(
+    walls.map((wall) => nearestOnEdge(wall, point)),
+    (each) => distance(each, point),
+    reach,
+  );
   if (onWall && !lined.some(Boolean)) return rounded(onWall);
   const result = onGrid(point).map((value, axis) => lined[axis]?.[axis] ?? value);
   guides.push(...lined.filter(Boolean).map((each) => [each, result]));

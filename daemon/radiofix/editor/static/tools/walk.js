@@ -33,7 +33,10 @@ function tap(place) {
 }
 
 function drawProgress(context, spot, progress) {
-  for (const [share, alpha] of [[1, 0.25], [progress, 1]]) {
+  for (const [share, alpha] of [
+    [1, 0.25],
+    [progress, 1],
+  ]) {
     context.beginPath();
     context.arc(...camera.toScreen(...spot), 16, -Math.PI / 2, (2 * share - 0.5) * Math.PI);
     Object.assign(context, { strokeStyle: theme.accent, lineWidth: 4, globalAlpha: alpha }).stroke();
@@ -44,12 +47,18 @@ export const walking = {
   tap,
   prompt() {
     if (counting()) return counting().place.spot ? "Stay there, and turn slowly once." : "Walk all around this room.";
-    return walkLacks() || `${state.live.stops.length ? "Go on, and tap" : "Tap"} the ${byRoom() ? "room" : "spot"} where you stand.`;
+    return (
+      walkLacks() ||
+      `${state.live.stops.length ? "Go on, and tap" : "Tap"} the ${byRoom() ? "room" : "spot"} where you stand.`
+    );
   },
   confirm: () => counting() && { label: "Stop", run: () => ask("end").catch(complain) },
   draw(context, labels) {
     state.live.stops.forEach(({ place, counting: active, progress }, index) => {
-      const [room, colour] = [byId(state.draft.rooms, place.room), active ? theme.accent : progress < 1 ? theme.warn : theme.good];
+      const [room, colour] = [
+        byId(state.draft.rooms, place.room),
+        active ? theme.accent : progress < 1 ? theme.warn : theme.good,
+      ];
       if (!isHere(place)) return;
       if (room) drawPath(context, room.polygon, { colour, width: active ? 2.5 : 1, fill: active ? 0.16 : 0.1 });
       if (!place.spot) return;
