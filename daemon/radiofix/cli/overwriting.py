@@ -8,7 +8,8 @@ from pathlib import Path
 import msgspec
 
 from radiofix.cli.options import fail
-from radiofix.config import Config, ConfigError, load_config
+from radiofix.config import Config, ConfigError
+from radiofix.config.load import load_with_no_sensors
 from radiofix.config.problems import Key, dotted
 from radiofix_drivers.transports.file_lines import STANDARD_STREAM
 
@@ -21,7 +22,7 @@ def refuse_overwriting(
     """`config` was loaded from `file`. `renews` is the key whose file this output is meant to replace."""
     named = list(_named_files(config))
     with suppress(ConfigError):
-        named += _named_files(load_config(file))  # also those that --set has put aside
+        named += _named_files(load_with_no_sensors(file))  # also those that --set has put aside
     roles = [(file, "the configuration")]
     roles += [(path, "an input of this command") for path in inputs if path]
     roles += [(path, f"{dotted(key)} in {file}") for key, path in named if key != renews]

@@ -12,7 +12,7 @@ from radiofix.config.inputs import Input
 from radiofix.config.overrides import apply_override
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
-from radiofix.config.rules import NO_PLACE, contradictions, is_pattern
+from radiofix.config.rules import NO_PLACE, NO_SENSORS, contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
 from radiofix_drivers.ids import canonical_id, canonical_pattern, without_keys
 
@@ -27,6 +27,11 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Iterable[str]
 def load_with_unplaced(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
     """The same, but a sensor may have no place yet. Such a configuration has no layout."""
     return _load(source, overrides, (NO_PLACE,))
+
+
+def load_with_no_sensors(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
+    """The same, but there need be no sensor yet."""
+    return _load(source, overrides, (NO_SENSORS,))
 
 
 def _load(

@@ -15,6 +15,7 @@ from radiofix_drivers.reading import MAX_ID_LENGTH
 Edge = tuple[Point, Point]
 
 NO_PLACE = "has no place; add position = [x, y, z], or latitude and longitude, or moving = true"
+NO_SENSORS = "there are none; add a table such as [sensors.door] with position = [x, y, z]"
 
 _SMALLEST_SIDE = 0.1  # metres
 
@@ -23,9 +24,7 @@ def contradictions(config: Config) -> Iterator[Problem]:
     yield from _place(("site",), config.site)
     yield from _floors(config)
     if not config.sensors:
-        yield Problem(
-            ("sensors",), "there are none; add a table such as [sensors.door] with position = [x, y, z]"
-        )
+        yield Problem(("sensors",), NO_SENSORS)
     for name, sensor in config.sensors.items():
         yield from _sensor(("sensors", name), sensor, config.site)
     for name, zone in config.zones.items():
