@@ -26,7 +26,7 @@ _BLIND = "#e4e7eb"
 _LABELLED_SENSORS = 40  # on one floor; more names would hide the picture
 _LABEL: dict[str, Any] = {"color": _INK, "bbox": {"color": "white", "alpha": 0.7, "pad": 1, "linewidth": 0}}
 # A $ in a name is a dollar sign, and not the start of a formula.
-_STYLE: Any = {"text.parse_math": False, "font.size": 9, "hatch.color": _FAINT, "hatch.linewidth": 0.5}
+STYLE: Any = {"text.parse_math": False, "font.size": 9, "hatch.color": _FAINT, "hatch.linewidth": 0.5}
 
 
 def _panels(layout: Layout, more_height: float = 0.0) -> tuple[Figure, list[Axes], Axes | None]:
@@ -75,7 +75,7 @@ def _draw_site(axes: Axes, config: Config, layout: Layout, level: int) -> None:
     axes.spines[:].set_visible(False)
 
 
-@mpl.rc_context(_STYLE)
+@mpl.rc_context(STYLE)
 def draw_tracks(config: Config, trails: Trails, matches: Sequence[Match], title: str) -> Figure:
     layout = site_layout(config)
     figure, maps, errors = _panels(layout, more_height=2.2 if matches else 0.0)
@@ -117,15 +117,23 @@ def draw_tracks(config: Config, trails: Trails, matches: Sequence[Match], title:
     return figure
 
 
-@mpl.rc_context(_STYLE)
+@mpl.rc_context(STYLE)
 def draw_coverage(config: Config, floors: Sequence[Coverage]) -> Figure:
-    layout = site_layout(config)
-    figure, maps, _ = _panels(layout)
+    figure, maps, _ = _panels(site_layout(config))
+    key = paint_coverage(figure, [(maps[level], config, level, floor) for level, floor in enumerate(floors)])
+    figure.legend(handles=[key], loc="outside lower center", frameon=False)
+    return figure
+
+
+def paint_coverage(figure: Figure, panels: Sequence[tuple[Axes, Config, int, Coverage]]) -> Patch:
+    """Fill each panel with one level of a site, all on one scale. Gives the legend's key for blind spots."""
+    maps, _, _, floors = zip(*panels, strict=True)
     limit = max(floor.limit for floor in floors)
     usable = np.concatenate([floor.error[floor.error <= limit] for floor in floors] + [[limit / 2]])
     scale = LogNorm(min(float(np.quantile(usable, 0.02)), limit / 2), limit)
     colours = mpl.colormaps["viridis_r"].resampled(10)
-    for level, (axes, floor) in enumerate(zip(maps, floors, strict=True)):
+    for axes, config, level, floor in panels:
+        layout = site_layout(config)
         shown = np.where(floor.blind, math.nan, floor.error)
         image = axes.imshow(shown, cmap=colours, norm=scale, origin="lower", extent=_extent(layout))
         if floor.blind.any():
@@ -137,10 +145,8 @@ def draw_coverage(config: Config, floors: Sequence[Coverage]) -> Figure:
     bar = figure.colorbar(image, ax=maps, shrink=0.7, label="least possible error (m)", format="{x:g}")
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     bar.ax.yaxis.set_minor_locator(NullLocator())
-    key = Patch(facecolor=_BLIND, hatch="//", label="blind: no better than naming the nearest sensor")
-    figure.legend(handles=[key], loc="outside lower center", frameon=False)
     figure.suptitle("The best accuracy that this layout allows (Cramér-Rao bound)", size=12)
-    return figure
+    return Patch(facecolor=_BLIND, hatch="//", label="blind: no better than naming the nearest sensor")
 
 
 def _extent(layout: Layout) -> tuple[float, float, float, float]:
