@@ -176,6 +176,9 @@ def test_an_existing_site_is_reshaped_with_undo_and_merged_with_a_change_to_its_
         arm = 56 / (view.spot(1, 0)[0] - view.spot(0, 0)[0])
         view.drag((6 + arm, 3), (6, 1))
         view.type("#sensor-name", "table")
+        view.press("Propose places for")
+        view.wait_text("#remarks", "→")
+        view.press("Take it")
 
         file.write_text(file.read_text() + "\n[history]\ndays = 3\n")
         view.press("Save")
@@ -186,6 +189,7 @@ def test_an_existing_site_is_reshaped_with_undo_and_merged_with_a_change_to_its_
     config = load_config(file)
     assert (config.sensors["table"].aliases, config.history.days) == (("door",), 3)
     assert config.sensors["table"].position[:2] == pytest.approx((6, 3), abs=0.06)
+    assert list(config.sensors)[-1] == "new-1"
     assert file.read_text().startswith("# Ours.\n")
 
 

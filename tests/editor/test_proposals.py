@@ -6,7 +6,7 @@ import random
 import pytest
 
 from radiofix.config.write import to_toml
-from radiofix.editor.proposals import found_sensors
+from radiofix.editor.proposals import found_sensors, further_sensors
 from radiofix.editor.refusal import RefusedError
 from radiofix.editor.workspace import Workspace
 from radiofix_drivers.reading import Reading
@@ -40,3 +40,9 @@ def test_a_sensor_that_the_others_hear_is_found_and_a_lone_one_is_not(tmp_path):
 def test_two_known_sensors_are_too_few(tmp_path):
     with pytest.raises(RefusedError, match="place 3 sensors by hand first"):
         found_sensors(version_with(tmp_path, "sofa", "stove"), "ground", [among_sensors()])
+
+
+def test_further_sensors_go_to_the_side_that_has_none(tmp_path):
+    offer = further_sensors(version_with(tmp_path, "sofa", "bed", "door"), 1)
+    [new] = offer.proposals
+    assert (new.spot[0] > 7, new.height) == (True, 2.0)

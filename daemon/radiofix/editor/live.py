@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from radiofix.editor.calibrating import Calibrating
 from radiofix.editor.heard import Heard, tag_of
 from radiofix.editor.preview import Preview
-from radiofix.editor.proposals import Offer, found_sensors
+from radiofix.editor.proposals import Offer, found_sensors, further_sensors
 from radiofix.editor.radio import Radio
 from radiofix.editor.refusal import RefusedError
 from radiofix.editor.walk import Walk
@@ -72,6 +72,10 @@ class Live:
         recent = sorted(self._recent, key=lambda reading: reading.time or 0.0)
         with self._job("finding the sensors"):
             return await asyncio.to_thread(found_sensors, version, name, [recent, *spots])
+
+    async def plan_sensors(self, count: int) -> Offer:
+        with self._job("planning"):
+            return await asyncio.to_thread(further_sensors, self._workspace.current, count)
 
     def view(self) -> dict[str, object]:
         identities, names, now = self._identities, list(self._workspace.current.config.sensors), time.time()

@@ -13,6 +13,8 @@ from radiofix.placement.linking import network_of
 from radiofix.placement.log import Log
 from radiofix.placement.report import warnings
 from radiofix.placement.verdict import placements_of
+from radiofix.planning import plan_sensors
+from radiofix.site.coverage import Coverage
 from radiofix.tracking.identity import Identities
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Reading
@@ -22,13 +24,15 @@ _MOST_SOUGHT = 100
 _UNDETERMINED = ("unlinked", "loose", "vague")
 
 
-class Proposal(msgspec.Struct):
+class Proposal(msgspec.Struct, omit_defaults=True):
     name: str
     floor: int
     spot: Point
     height: float
     radius: float | None = None
     """That holds the sensor 95% of the time, of one that was found."""
+    heading: float | None = None
+    view: float = 360.0
 
 
 class Offer(msgspec.Struct):
@@ -68,3 +72,24 @@ def found_sensors(version: Version, floor: str | None, recordings: Sequence[Sequ
             height = round(node.z - level.elevation, 2)
             proposals.append(Proposal(network.sensors[each.sensor], level.id, spot, height, each.radius_95))
     return Offer(proposals, list(warnings(config, network, placements)))
+
+
+def further_sensors(version: Version, count: int) -> Offer:
+    """As `radiofix plan` does."""
+    plan = plan_sensors(version.placed or replace(version.config, sensors={}), count, version.calibration())
+    floors, proposals = {floor.name: floor for floor in version.draft.floors}, []
+    for name, sensor in plan.sensors.items():
+        assert sensor.position is not None
+        (x, y, z), floor = sensor.position, floors[sensor.floor]
+        height = round(z - floor.elevation, 2)
+        proposals.append(Proposal(name, floor.id, (x, y), height, None, sensor.heading, sensor.field_of_view))
+    remarks = [f"They are taken to be like {plan.like}."] if plan.like else []
+    for level, after in enumerate(plan.after.floors):
+        where = f", {version.draft.floors[level].name}" * (len(floors) > 1)
+        before = f"{_median(plan.before.floors[level])} → " if plan.before else ""
+        remarks.append(f"Best possible error{where}: {before}{_median(after)}")
+    return Offer(proposals, remarks)
+
+
+def _median(floor: Coverage) -> str:
+    return f"{float(f'{floor.median:.2g}'):g} m" if floor.median <= floor.limit else "blind"

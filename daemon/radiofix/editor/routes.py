@@ -21,7 +21,6 @@ from radiofix.editor.refusal import ConflictError, RefusedError
 from radiofix.editor.saving import Judge, Review, next_steps, review
 from radiofix.editor.walk import Place
 from radiofix.editor.workspace import Workspace
-from radiofix.site.calibration_file import read_calibration
 from radiofix.site.coverage import coverage
 from radiofix.web.files import HEADERS, POLICY, STATIC, file_handler, file_routes, picture_response
 from radiofix.web.scenery import describe_coverage, shown_plan
@@ -42,6 +41,10 @@ class _Edit(Record, frozen=True):
 
 class _Password(Record, frozen=True):
     password: Annotated[str, msgspec.Meta(min_length=1, max_length=1000)]
+
+
+class _More(Record, frozen=True):
+    count: Annotated[int, msgspec.Meta(ge=1, le=20)]
 
 
 def add_routes(app: web.Application, workspace: Workspace, live: Live, links: Links, judge: Judge) -> None:
@@ -99,10 +102,9 @@ def _drafting(workspace: Workspace, live: Live) -> dict[str, _Answer]:
         live.walk.follow(before, workspace.current.draft)
 
     def covered(draft: Draft) -> object:
-        if (config := workspace.version_of(draft).placed) is None:
-            return None
-        calibration = read_calibration(config.site.calibration) if config.site.calibration else None
-        return [describe_coverage(floor) for floor in coverage(config, calibration)]
+        version = workspace.version_of(draft)
+        config = version.placed
+        return config and [describe_coverage(floor) for floor in coverage(config, version.calibration())]
 
     async def cover(request: web.Request) -> object:
         return await asyncio.to_thread(covered, await _body(request, Draft))
@@ -179,6 +181,9 @@ def _listening(live: Live) -> dict[str, _Answer]:
     async def find(request: web.Request) -> object:
         return await live.find_sensors(await _body(request, int))
 
+    async def plan(request: web.Request) -> object:
+        return await live.plan_sensors((await _body(request, _More)).count)
+
     return {
         "listen": listen,
         "begin": begin,
@@ -186,6 +191,7 @@ def _listening(live: Live) -> dict[str, _Answer]:
         "forget": forget,
         "calibrate": calibrate,
         "find": find,
+        "plan": plan,
     }
 
 

@@ -21,6 +21,8 @@ from radiofix.editor.folder import Attachments, ConfigFile
 from radiofix.editor.refusal import ConflictError, RefusedError
 from radiofix.editor.rewrite import rewritten
 from radiofix.placement.roles import is_placed
+from radiofix.site.calibration_file import read_calibration
+from radiofix.site.fit import Calibration
 
 _UNDO_STEPS = 200
 _NEW_SITE = "[site]\nbounds = [[0.0, 0.0], [12.0, 8.0]]\n"
@@ -39,6 +41,9 @@ class Version(NamedTuple):
             name: sensor for name, sensor in self.config.sensors.items() if is_placed(sensor) or sensor.moving
         }
         return replace(self.config, sensors=sensors) if sensors else None
+
+    def calibration(self) -> Calibration | None:
+        return read_calibration(self.config.site.calibration) if self.config.site.calibration else None
 
 
 class Workspace:

@@ -16,6 +16,7 @@ async function propose(action, body) {
   const level = offer.proposals.some(isHere) ? state.level : levelOfId(offer.proposals[0].floor);
   update({ level });
   update({ tool: offering(offer) });
+  $("#remarks").scrollIntoView({ block: "nearest" });
 }
 
 function show() {
@@ -29,5 +30,6 @@ function show() {
 
 export function startProposals() {
   $("#find-sensors").onclick = () => propose("find", floorOf().id);
+  $("#plan-sensors").onclick = () => propose("plan", { count: Number($("#plan-count").value) });
   whileOpen("sensors", show);
 }

@@ -41,15 +41,13 @@ function showFinder() {
   const heard = ids.find(({ id }) => id === found);
   setText($("#found-id"), visible(found ?? ""));
   setText($("#found-why"), visible(joined(heard && strength(heard), found === loudest && "clearly the nearest")));
-  const rows = ids
-    .slice(0, MOST_LISTED)
-    .map((each) => ({
-      key: each.id,
-      name: each.id,
-      note: strength(each),
-      current: each.id === found,
-      open: () => pick(each.id),
-    }));
+  const rows = ids.slice(0, MOST_LISTED).map((each) => ({
+    key: each.id,
+    name: each.id,
+    note: strength(each),
+    current: each.id === found,
+    open: () => pick(each.id),
+  }));
   setList("#id-list", rows);
 }
 

@@ -12,7 +12,7 @@ import { putSensor } from "./sensors.js";
 import { reachOf } from "./snapping.js";
 
 function drawProposal(context, labels, proposal) {
-  const { name, spot, radius } = proposal;
+  const { name, spot, radius = 0 } = proposal;
   const [x, y] = camera.toScreen(...spot);
   context.beginPath();
   context.arc(x, y, Math.max(radius * camera.scale, 14), 0, 2 * Math.PI);
