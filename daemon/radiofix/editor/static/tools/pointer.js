@@ -51,7 +51,9 @@ function showGuide() {
   $("#guide").classList.toggle("active", Boolean(state.tool || action));
   setText($("#prompt"), prompt());
   $("#answer").hidden = !asks;
-  if (asks && !asked) setTimeout(() => Object.assign($("#answer"), { value: "" }).focus());
+  if (!asks) $("#answer").value = "";
+  // After the tap's own events, which would give the focus back to the plan.
+  else if (!asked) setTimeout(() => $("#answer").focus());
   Object.assign($("#confirm"), { hidden: !action, onclick: () => action.run($("#answer").value) });
   setText($("#confirm"), action?.label ?? "");
   $("#cancel").hidden = !state.tool;
