@@ -17,6 +17,7 @@ from radiofix.cli.history import history
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
 from radiofix.cli.place import place
+from radiofix.cli.plan import plan
 from radiofix.cli.record import record
 from radiofix.cli.replay import replay
 from radiofix.cli.run import run
@@ -41,6 +42,7 @@ app.command()(replay)
 app.command()(history)
 app.command()(calibrate)
 app.command()(place)
+app.command()(plan)
 app.command()(tune)
 app.command()(import_espresense)
 app.command()(decode)
