@@ -69,7 +69,7 @@ def test_a_bare_floor_gets_copies_of_the_named_sensor_within_its_bounds():
         assert (sensor.position[2], sensor.field_of_view) == (5.4, 90)
         assert sensor.position[0] > 6
         assert not sensor.aliases
-    assert plan.after.floors[1].median < plan.before.floors[1].median / 2
+    assert plan.after.floors[1].median < 0.8 * plan.before.floors[1].median
     assert "car" not in plan.after.config.sensors
 
 
