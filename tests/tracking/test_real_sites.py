@@ -23,6 +23,9 @@ COLD, _, SELF, TAUGHT = accuracy.SETUPS
         ("hall", COLD, 0.8, 1.35),
         ("hall", SELF, 0.8, 1.35),
         ("ceiling", SELF, 0.72, 1.75),
+        ("uwb_hall", COLD, 0.11, 0.35),
+        ("corridor_ranges", COLD, 1.7, 3.0),
+        ("collars", COLD, 110, 270),
     ],
 )
 def test_positions(site, setup, median, p90):
@@ -32,8 +35,11 @@ def test_positions(site, setup, median, p90):
     assert found["inside"] >= 0.86
 
 
-@pytest.mark.parametrize(("site", "setup", "room"), [("house", COLD, 0.68), ("homebox", SELF, 0.92)])
+@pytest.mark.parametrize(
+    ("site", "setup", "room"), [("house", COLD, 0.68), ("house", TAUGHT, 0.89), ("homebox", SELF, 0.92)]
+)
 def test_rooms(site, setup, room):
     found = accuracy.score(recordings() / site, setup, seeds=1)
     assert found["room"] >= room
     assert found["floor"] >= 0.9
+    assert found["claimed"] == pytest.approx(found["room"], abs=0.11)

@@ -12,7 +12,7 @@ from radiofix.kernel.records import RANGE, Evidence, Floats, Model, Records, Tra
 
 _LEAST_NOISE = 0.03  # metres
 _NOISE_MEMORY = 4.0  # fresh means
-_OFFSET_PRIOR = 1.0  # ranges' worth of belief that a tag has no delay of its own
+_OFFSET_PRIOR = 0.1  # ranges' worth of belief that a tag has no delay of its own
 _OFFSET_MEMORY = 10.0
 _STEPS = 8
 _WIDE_EVERY = 4  # one search in so many looks everywhere, for a mirror image
@@ -110,4 +110,4 @@ def _refine(
             x + (yy * along_x - xy * along_y) / determinant,
             y + (xx * along_y - xy * along_x) / determinant,
         )
-    return cost, x, y, heard, squares, (pull - model.x0 * track.range_offset) / (stiffness + 1) * model.x1
+    return cost, x, y, heard, squares, (pull - _OFFSET_PRIOR * track.range_offset) / (stiffness + 1)

@@ -89,10 +89,6 @@ class Model:
     flatness: Real
     range_tail: Real
     detour: Real
-    x0: Real
-    x1: Real
-    x2: Real
-    x3: Real
     outskirts: Real
     earshot: Real
     haunt: Real

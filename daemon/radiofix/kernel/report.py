@@ -23,7 +23,7 @@ def report(world: World, work: Work, track: Track, cloud: Floats, elapsed: float
         track.anchor_x, track.anchor_y = track.x, track.y
     elif model.hold_after > 0 and not track.fixed:
         _hold(model, track, ticks)
-    track.x, track.y = track.x + model.x3 * track.age * track.vx, track.y + model.x3 * track.age * track.vy
+    track.x, track.y = track.x + track.age * track.vx, track.y + track.age * track.vy
     if model.masked:  # the mean of places around a wall can lie in it
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
     scale = 1.0
@@ -31,8 +31,8 @@ def report(world: World, work: Work, track: Track, cloud: Floats, elapsed: float
         # Sensors' errors are taken as independent. Reflections are not, nor are the walls that make
         # a signal fall off more steeply than in free space: such a slope is less sharp than it seems.
         scale = (track.exponent / _CLEAR_EXPONENT) ** 2 if track.lead == RSS else model.caution * track.misfit
-    if track.lead == RANGE:  # blocked paths all err the same way
-        scale *= model.x2
+    if track.lead == RANGE:  # blocked paths all err the same way, and the cloud has the short side's scale
+        scale *= model.detour
     dx, dy = track.mean_x - track.x, track.mean_y - track.y
     track.xx, track.xy, track.yy = scale * xx + dx * dx, scale * xy + dx * dy, scale * yy + dy * dy
     # Without this diffusion, a still target's particles would all be copies of a few.

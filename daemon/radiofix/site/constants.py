@@ -22,12 +22,6 @@ CONSTANTS = {
     # Ranges.
     "range_tail": 2.0,
     "detour": 4.0,  # how much wider the error is on the long side
-    "x0": 0.2,
-    "x1": 1.0,
-    "x2": 2.0,
-    "x3": 1.0,
-    "flat": 0.5,
-    "untaught": 0.33,
     # Where targets are, in sensor spacings.
     "outskirts": 0.25,  # beyond the outline of sensors and zones
     "earshot": 2.0,  # from the sensors that hear them

@@ -19,6 +19,7 @@ from radiofix.tracking.model import build_model
 
 _FILLED = 2 / 3  # zones that fill so much of a site are its rooms,
 _GAP_SHARE = 0.25  # and a target is that much less likely to be in what they leave
+_UNTAUGHT = 0.1  # the same of a room that was not taught, where others were
 _FIRST_RANGE_NOISE = 0.5  # metres
 _ROOM_CELLS = 128
 _MAX_MAP_CELLS = 256  # along each side, for each sensor
@@ -79,7 +80,7 @@ def _zone_weights(scene: Scene, calibration: Calibration) -> Floats:
         gaps = _GAP_SHARE if spans and np.mean(scene.zones[:, 1:-1, 1:-1] > 0) > _FILLED else 1.0
     # The filter takes every room to be as well known as a taught one, which flatters the others.
     taught = {name for fit in calibration.sensors.values() for name in fit.rooms} & set(zones)
-    vague = CONSTANTS["untaught"] if taught else 1.0
+    vague = _UNTAUGHT if taught else 1.0
     return np.array([gaps * vague, *(1.0 if name in taught else vague for name in zones)], np.float32)
 
 
@@ -160,14 +161,8 @@ def _map_block(scene: Scene, sensor: Any, fit: SensorFit) -> Floats:
             at.clip(0, size - 1).astype(int)
             for at, size in zip((up, across), scene.zones.shape[1:], strict=True)
         )
-        zone = scene.zones[:, rows[:, None], columns]
-        dx, dy = x - scene.centre[0] - sensor["x"], y - scene.centre[1] - sensor["y"]
-        dz = scene.layout.elevations + scene.config.site.target_height - sensor["z"]
-        loss = model["exponent"] * spreading(dx**2 + dy[:, None] ** 2 + dz[:, None, None] ** 2)
-        for number, name in enumerate(zones, start=1):
-            if name in fit.rooms and (inside := zone == number).any():
-                # Within a room, echoes even out much of the fall with distance.
-                block[inside] += fit.rooms[name] + CONSTANTS["flat"] * (loss[inside] - loss[inside].mean())
+        offsets = np.array([0.0, *(fit.rooms.get(name, 0.0) for name in zones)])
+        block += offsets[scene.zones[:, rows[:, None], columns]]
     sensor["map_x"], sensor["map_y"] = low - cell / 2 - scene.centre
     sensor["map_rows"], sensor["map_columns"], sensor["map_density"] = len(y), len(x), 1 / cell
     return block
