@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 
 from radiofix.config import Config
+from radiofix.config.people import devices_of_people
 from radiofix.config.problems import Key, dotted
 from radiofix.config.section import Section
 from radiofix.evaluation.weaknesses import weaknesses
@@ -51,6 +52,8 @@ def summary(
     if config.zones:
         yield "Zones", _listed(config.zones)
     yield "Targets", _targets(config)
+    for person, devices in devices_of_people(config).items():
+        yield "Person", f"{person} follows {' or '.join(devices)}"
     sources = [f"file {config.site.calibration}"] * bool(config.site.calibration) + [
         "learned while it runs"
     ] * config.learning.enabled

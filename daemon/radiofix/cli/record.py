@@ -12,6 +12,7 @@ from radiofix.cli.options import ConfigOption, SetOption, fail, note
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.config import Config
 from radiofix.config.load import load_with_unplaced
+from radiofix.config.people import names_of_people
 from radiofix.config.problems import suggestion
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.transports.files import write_recording
@@ -131,7 +132,13 @@ class _Selection:
         from radiofix.tracking.identity import Identities
 
         self._identities, self._label = Identities(config), label
-        by_name = {table.name: key for key, table in config.targets.items()}
+        by_name = {name: key for key, name in names_of_people(config).items()}
+        by_name |= {table.name: key for key, table in config.targets.items() if table.name}
+        for target in targets:
+            if devices := self._identities.people.get(by_name.get(target, target)):
+                fail(
+                    f"--target {target!r} is a person: name the device to record, {' or '.join(map(repr, devices))}"
+                )
         self._wanted = {
             self._identities.target(by_name.get(target, target))
             or fail(f"--target {target!r} is left out by [tracking]")

@@ -80,6 +80,8 @@ def replay(
         matches = match(points, trails.following(estimates) if plot else estimates)
     overview.report()
     drops.report()
+    for warning in tracker.aliases.warnings.values():
+        note(f"warning: {warning}")
     if not (used := tracker.totals().readings):
         fail(f"{readings}: none of its readings could be used with {config}")
     note(f"Replayed {used:,} readings.")

@@ -10,6 +10,7 @@ from radiofix.config.convert import Converter
 from radiofix.config.identity_keys import identity_keys, with_keys
 from radiofix.config.inputs import Input
 from radiofix.config.overrides import apply_override
+from radiofix.config.people import people_faults
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
 from radiofix.config.rules import NO_PLACE, contradictions, is_pattern
@@ -43,7 +44,8 @@ def _load(
     problems = converter.problems
     if config:
         config, bad_keys = with_keys(config)
-        problems = [each for each in (*contradictions(config), *bad_keys) if each.message not in allowed]
+        found = (*contradictions(config), *people_faults(config), *bad_keys)
+        problems = [each for each in found if each.message not in allowed]
     if config and not problems:
         config = _with_canonical_patterns(config)
         return replace(config, inputs=informed(config, config.inputs))
@@ -72,6 +74,7 @@ def known_ids(config: Config) -> set[str]:
     spellings = [*config.targets, *config.sensors, *config.tracking.include, *config.tracking.exclude]
     spellings += [alias for table in config.targets.values() for alias in table.aliases]
     spellings += [alias for table in config.sensors.values() for alias in table.aliases]
+    spellings += [device for person in config.people.values() for device in person.devices]
     return set(map(canonical_id, spellings))
 
 

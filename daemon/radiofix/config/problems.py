@@ -59,6 +59,15 @@ def same_thing(name: str, known: Collection[str]) -> str | None:
     return None
 
 
+def misspelled(name: str, known: Iterable[str]) -> str | None:
+    """As `same_thing`, but `anna-watch` is not `anna`."""
+    words = _words(name)
+    alike = (
+        other for other in known if _has_same_letters(words, _words(other)) or _has_typo(words, _words(other))
+    )
+    return next(alike, None) if words else None
+
+
 def _words(name: str) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", name.lower())
 

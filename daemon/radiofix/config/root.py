@@ -9,7 +9,7 @@ from radiofix.config.learning import Learning
 from radiofix.config.section import Section
 from radiofix.config.service import Http, Limits, Mqtt
 from radiofix.config.site import Floor, Sensor, Site, Zone
-from radiofix.config.targets import Target, Tracking
+from radiofix.config.targets import Person, Target, Tracking
 
 
 class Config(Section, frozen=True):
@@ -31,3 +31,4 @@ class Config(Section, frozen=True):
     limits: Limits = Limits()
     homeassistant: HomeAssistant = HomeAssistant()
     owntracks: OwnTracks = OwnTracks()
+    people: dict[str, Person] = {}

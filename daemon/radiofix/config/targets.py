@@ -38,3 +38,10 @@ class Target(Section, frozen=True):
     def __repr__(self) -> str:
         shown = (f"{key}={getattr(self, key)!r}" for key in self.__struct_fields__ if key != "irk")
         return f"Target({', '.join(shown)})"
+
+
+class Person(Section, frozen=True):
+    """`[people.<name>]` makes the target `person:<name>`, which follows the device that is being carried."""
+
+    devices: tuple[str, ...]
+    name: str | None = None

@@ -52,6 +52,7 @@ class Engine:
         self._fit_ready = asyncio.Event()
         self._reloads = 0
         self._unknown = UnknownSensors()
+        self._alias_warnings = 0  # that have been logged
 
     async def start(self, config: Config) -> None:
         """Compile or load the kernel, and what was learned before."""
@@ -109,6 +110,9 @@ class Engine:
 
         def show(tracker: Tracker) -> Fit | None:
             self._unknown.report(tracker.unknown_sensors())
+            for warning in list(tracker.aliases.warnings.values())[self._alias_warnings :]:
+                log.warning("%s", warning)
+                self._alias_warnings += 1
             self._learner.observe(tracker.observations)
             return self._learner.job() if self._fit is None else None
 

@@ -111,7 +111,7 @@ class HomeAssistant(Consumer):
                 self._forget(target)
                 departed.append(target)
                 continue
-            if before is None or (before.zone, before.floor) != (estimate.zone, estimate.floor):
+            if before is None or _sent_at_once(before) != _sent_at_once(estimate):
                 self._forget(target)
             self._present[target] = estimate
             self._thinner.offer(estimate)
@@ -146,7 +146,9 @@ class HomeAssistant(Consumer):
         identities, usual = Identities(self.config), self.config.tracking.timeout or _PATIENCE
         for target in targets:
             self._forget(target)
-            self._undecided[target] = elapsed() + (identities.settings(target).timeout or usual)
+            devices = identities.people.get(target, [target])
+            patience = max(identities.settings(each).timeout or usual for each in devices)
+            self._undecided[target] = elapsed() + patience
 
     def _forget(self, target: str) -> None:
         self._present.pop(target, None)
@@ -190,11 +192,16 @@ class HomeAssistant(Consumer):
         return state | {"latitude": None, "longitude": None} if self.config.site.origin else state
 
 
+def _sent_at_once(estimate: Estimate) -> tuple[str | None, ...]:
+    return estimate.zone, estimate.floor, estimate.device
+
+
 def _whereabouts(estimate: Estimate) -> dict[str, object]:
     state: dict[str, object] = {
         "room": (estimate.zone or HOME)[:_LONGEST_STATE],
         "zone_probability": estimate.zone_probability,
         "floor": estimate.floor,
+        "device": estimate.device,
         "x": estimate.x,
         "y": estimate.y,
         "radius_95": estimate.radius_95,

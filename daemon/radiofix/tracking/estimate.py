@@ -28,3 +28,5 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     longitude: float | None = None
     existence: float | None = None
     """Of an anonymous track: the probability that it is a real target."""
+    device: str | None = None
+    """Of a person: the id of the device that they carry."""

@@ -7,6 +7,7 @@ import msgspec
 
 from radiofix.config import Config
 from radiofix.config.identity_keys import espresense_id, identity_keys
+from radiofix.config.people import devices_of_people, names_of_people
 from radiofix.config.rules import is_pattern
 from radiofix.config.targets import Target
 from radiofix_drivers.identity_keys import Keyring
@@ -18,7 +19,20 @@ _ADDRESS = re.compile(r"[0-9a-f]{12}|[0-9a-f]{16}")
 
 
 def named_targets(config: Config) -> dict[str, Target]:
-    """The tracked targets that have a table of their own, by canonical id."""
+    """The people, and the tracked targets that have a table of their own, by canonical id."""
+    return _people(config) | _tracked_tables(config)
+
+
+def always_tracked(config: Config) -> set[str]:
+    """The targets that get a filter whatever the limits."""
+    return set(_tracked_tables(config)).union(*devices_of_people(config).values())
+
+
+def _people(config: Config) -> dict[str, Target]:
+    return {person: Target(name=name) for person, name in names_of_people(config).items()}
+
+
+def _tracked_tables(config: Config) -> dict[str, Target]:
     return {
         canonical_id(key): table
         for key, table in config.targets.items()
@@ -56,6 +70,12 @@ class Identities:
         self._aliases = {
             canonical_id(alias): key for key, table in self._tables.items() for alias in table.aliases
         }
+        self.people = devices_of_people(config)
+        """The devices of each."""
+        devices = {device for each in self.people.values() for device in each}
+        self.watched = frozenset({*devices, *self._aliases.values()})
+        """The targets whose readings are looked at outside the filter too."""
+        self._tables = dict.fromkeys(devices, Target()) | self._tables | _people(config)
         keys = identity_keys(config)
         self._key_ids = {espresense_id(key.secret): key.target for key in keys}
         self._aliases |= self._key_ids

@@ -18,6 +18,8 @@ from radiofix_drivers.reading import Reading, Refusal, fault, without_noise
 
 Row = tuple[float, int, float, float, float, float, float]
 """Time, sensor, rssi, azimuth, azimuth spread, window and elevation. An absent rssi or azimuth is NaN."""
+Heard = tuple[str, int, float, Reading]
+"""Target, sensor, time, and the reading as it came."""
 
 MAX_LATENESS = 30.0  # seconds before the previous step
 MAX_EARLINESS = 60.0
@@ -38,6 +40,8 @@ class Batch:
     """Each with its sensor's index."""
     overheard: dict[int, Row] = field(default_factory=dict)
     """For each sensor, its loudest reading of an untracked transmitter: a sign that it is live."""
+    watched: list[Heard] = field(default_factory=list)
+    """Those of `Identities.watched`."""
 
 
 def table_of(rows: list[Row]) -> Records:
@@ -83,6 +87,7 @@ class Intake:
             batch.targets.append,
             batch.rows.append,
         )
+        watched = self._identities.watched
         held, self.held, self._previous = self.held, [], now
         for source in (held, readings):
             for reading in source:
@@ -102,6 +107,8 @@ class Intake:
                 if reading.target is None or (rssi is None and azimuth is None):
                     self._take_anonymous(batch, sensor, reading, time)
                 elif target := targets.get(reading.target) or self._find_target(reading.target, now):
+                    if watched and target in watched:
+                        batch.watched.append((target, sensor, time, reading))
                     add_target(target)
                     add_row(
                         (

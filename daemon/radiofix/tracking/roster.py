@@ -13,7 +13,7 @@ import numpy as np
 
 from radiofix.config import Config
 from radiofix.kernel.records import Indices
-from radiofix.tracking.identity import Identities, named_targets
+from radiofix.tracking.identity import Identities, always_tracked
 from radiofix.tracking.intake import Row
 from radiofix_drivers.reading import Refusal
 
@@ -32,7 +32,7 @@ _WAITING_FRESH = 5.0
 class Roster:
     def __init__(self, config: Config, identities: Identities, drop: Callable[[Refusal], None]) -> None:
         self._config, self._identities, self._drop = config, identities, drop
-        self._named = set(named_targets(config))
+        self._named = always_tracked(config)
         self.size = config.limits.targets + len(self._named)
         self.slots: dict[str, int] = {}
         self.targets: dict[int, str] = {}
@@ -57,6 +57,9 @@ class Roster:
 
     def consider(self, target: str, row: Row) -> list[Row] | None:
         """For a target without a slot: the readings to start it with, or None while it has to wait."""
+        if target in self._identities.people:
+            self._drop(Refusal("person", f"a sensor sent {target!r}, which is a person: send a device's id"))
+            return None
         limits, held = self._config.limits, self._waiting.get(target)
         returned = held is not None and row[0] - held[0][0] >= _RETURN
         room = self._unnamed < limits.targets
@@ -99,7 +102,8 @@ class Roster:
         return next(iter(self._newcomers)) if full else None
 
     def has_room(self, target: str) -> bool:
-        return target in self._named or self._unnamed < self._config.limits.targets
+        room = target in self._named or self._unnamed < self._config.limits.targets
+        return room and target not in self._identities.people
 
     def enrol(self, target: str, now: float) -> int:
         slot = heapq.heappop(self._freed) if self._freed else self._used

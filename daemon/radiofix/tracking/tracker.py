@@ -12,6 +12,7 @@ from radiofix.kernel.records import BEARING, RSS, Records
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
+from radiofix.tracking.aliases import AliasWatch
 from radiofix.tracking.anonymous.tracker import AnonymousTracker
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.carry_over import acquit_recalibrated, carry_health, carry_track
@@ -20,6 +21,7 @@ from radiofix.tracking.identity import Identities
 from radiofix.tracking.inspection import sensor_residuals, target_detail
 from radiofix.tracking.intake import Batch, Intake, Row, observations_of, samples_of, table_of
 from radiofix.tracking.output import as_away, estimates_of
+from radiofix.tracking.people import People
 from radiofix.tracking.roster import Roster
 from radiofix.tracking.scene import apply_calibration, build_scene
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
@@ -50,6 +52,7 @@ class Tracker:
         self._last: tuple[list[str], Records] = [], table_of([])
         self._configure(config, calibration or _configured_calibration(config))
         self._anonymous = AnonymousTracker(self._bank.scene, self.calibration, seed, self._drop)
+        self._people, self.aliases = People(config), AliasWatch(config)
 
     def _configure(self, config: Config, calibration: Calibration | None) -> None:
         effective, identities = in_force(config, calibration), Identities(config)
@@ -87,7 +90,9 @@ class Tracker:
         if batch.anonymous:
             self._count_readings(np.array([(reading.time, sensor) for sensor, reading in batch.anonymous]))
         estimates += self._anonymous.step(now, batch.anonymous)
-        return estimates + self._retire(self._roster.expired(now), now)
+        estimates += self._retire(self._roster.expired(now), now)
+        self.aliases.hear(batch.watched)
+        return estimates + self._people.step(now, batch.watched, estimates)
 
     def _count_readings(self, table: Records) -> None:
         sensors = table[:, 1].astype(np.intp)
@@ -181,6 +186,8 @@ class Tracker:
         self._configure(config, _configured_calibration(config) if changed else self._given)
         carry_health(bank.scene, self._bank.scene)
         self._anonymous.reconfigure(self._bank.scene, self.calibration)
+        self._leaving += self._people.reconfigure(config)
+        self.aliases.reconfigure(config)
         for number, name in enumerate(self.layout.sensors):
             self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
         self._intake.held, self._last = intake.held, ([], table_of([]))
@@ -204,6 +211,7 @@ class Tracker:
         self._intake.shift_clock(seconds)
         self._roster.shift_clock(seconds)
         self._anonymous.shift_clock(seconds)
+        self._people.shift_clock(seconds)
         self._sensor_heard += seconds
         heard = bank.scene.sensors["heard"]
         heard[heard != 0] += seconds
@@ -247,7 +255,7 @@ class Tracker:
         ]
 
     def inspect(self, target: str) -> TargetDetail | None:
-        slot = self._roster.slots.get(target)
+        slot = self._roster.slots.get(self._people.device(target) or target)
         if slot is None or not self._bank.tracks["count"][slot]:
             return self._anonymous.inspect(target)
         return target_detail(self._bank, slot, target)

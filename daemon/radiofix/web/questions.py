@@ -5,7 +5,7 @@ import re
 from datetime import UTC, date, datetime, time
 
 from radiofix.config import Config
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.identity import Identities, named_targets
 from radiofix_drivers.fields import FieldError, parse_time
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import LAST_TIME, excerpt
@@ -33,5 +33,6 @@ def read_time(name: str, text: str) -> float:
 def read_target(config: Config, spelling: str) -> str:
     """The id under which a target is stored, from any spelling of it, an alias or its name."""
     if spelling not in config.targets:
-        spelling = next((key for key, table in config.targets.items() if table.name == spelling), spelling)
+        tables = config.targets | named_targets(config)
+        spelling = next((key for key, table in tables.items() if table.name == spelling), spelling)
     return Identities(config).target(spelling) or canonical_id(spelling)

@@ -12,6 +12,7 @@ import { placeName, showVisits, visitOnShow } from "./visits.js";
 function facts({ id, estimate }, present) {
   const truth = present && !state.past && state.frame.truth.find(({ target }) => target === id);
   return [
+    ["Device", estimate.device != null && visible(estimate.device)],
     ["Position", coordinates(estimate)],
     ["95% within", length(estimate.radius_95)],
     ["Speed", present && estimate.vx != null && `${fixed(Math.hypot(estimate.vx, estimate.vy), 1)} m/s`],

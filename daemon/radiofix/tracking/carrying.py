@@ -1,0 +1,103 @@
+"""Which of one person's devices is being carried."""
+
+import math
+from dataclasses import dataclass, field
+
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.movement import Movement
+
+_NEVER = -math.inf
+_LEAD = 10.0  # seconds; the moves of two devices in one pocket are noticed up to this far apart
+_AT_REST = 30.0  # seconds without a move
+_WAIT = 4.0  # seconds for the carried device to show that it has come along...
+_LONG_WAIT = 15.0  # ...and if it stirs
+_BESIDE = 2.0  # metres
+_FURTHER = 1.5
+
+
+@dataclass(eq=False)
+class Device:
+    id: str
+    movement: Movement = field(default_factory=Movement)
+    last: Estimate | None = None
+    present: bool = False
+    heard: float = _NEVER
+    moved: float = _NEVER
+    set_off: float = _NEVER
+    """Its first move after a rest."""
+    parted: float = _NEVER
+    parted_at: Estimate | None = None
+    """Where it was last beside the carried one."""
+    left_behind: bool = False
+    """Its person went out without it, and it has not been picked up since."""
+
+    @property
+    def counts(self) -> bool:
+        return self.present and not self.left_behind
+
+    def note(self, time: float, estimate: Estimate) -> None:
+        self.present = estimate.state != "away"
+        if not self.present:
+            if self.movement.stirs:  # the way out can be too short for a whole move
+                self.moved = self.heard
+            return
+        self.last, self.heard = estimate, time
+        if self.movement.has_moved(time, estimate):
+            if time - self.moved > _AT_REST:
+                self.set_off = time
+            else:  # a single move is too little to say that somebody has come home
+                self.left_behind = False
+            self.moved = time
+
+
+def choose(devices: list[Device], carried: Device | None, gone: list[Device]) -> Device | None:
+    """The carried device from now on, or None if the person is away. Those in `gone` have just timed out."""
+    for leaver in gone:
+        if not leaver.left_behind:
+            for device in devices:
+                device.left_behind |= _went_without(leaver, device)
+    if carried is None or not carried.counts or all(device.moved == _NEVER for device in devices):
+        return _last_moved([device for device in devices if device.counts])
+    rivals = []
+    for device in devices:
+        if device is carried or not device.present:
+            continue
+        if _beside(device, carried):
+            device.left_behind = False
+            device.parted = carried.parted = max(device.heard, carried.heard)
+            device.parted_at = carried.parted_at = min(carried, device, key=lambda each: each.moved).last
+        elif device.counts and _takes_over(device, carried):
+            rivals.append(device)
+    return _last_moved(rivals) or carried
+
+
+def _last_moved(devices: list[Device]) -> Device | None:
+    """Or else the first."""
+    return max(devices, key=lambda device: device.moved, default=None)
+
+
+def _takes_over(device: Device, carried: Device) -> bool:
+    wait = _LONG_WAIT if carried.movement.stirs else _WAIT
+    if device.moved == _NEVER or device.heard - max(device.parted, device.set_off) < wait:
+        return False
+    if abs(device.moved - carried.moved) > _LEAD:
+        return device.moved > carried.moved
+    # One was put down on the way. Its estimate takes a while to stop, so only the distance tells which.
+    return _distance(device.last, device.parted_at) > _distance(carried.last, device.parted_at) + _FURTHER
+
+
+def _went_without(leaver: Device, other: Device) -> bool:
+    """A device that falls silent while it lies beside another has a flat battery, or sleeps."""
+    lay_beside = leaver.heard - leaver.moved > _AT_REST and _beside(leaver, other)
+    return other.last is not None and leaver.moved > other.moved + _LEAD and not lay_beside
+
+
+def _beside(one: Device, other: Device) -> bool:
+    near = _distance(one.last, other.last) < _BESIDE
+    return near or one.movement.sounds_like(other.movement)
+
+
+def _distance(one: Estimate | None, other: Estimate | None) -> float:
+    if one is None or other is None or one.floor != other.floor:
+        return math.inf
+    return math.dist((one.x, one.y), (other.x, other.y))
