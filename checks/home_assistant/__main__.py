@@ -83,7 +83,8 @@ def start_radiofix(folder, broker, stack):
     (folder / "mqtt-password").write_text(LOGIN["password"] + "\n")
     (folder / "home.toml").write_text(HOME.replace("mqtt://homeassistant.local:1883", broker.url))
     [check, run] = (
-        [RADIOFIX, *line.split()] for line in re.findall(r"^radiofix (\w+ -c .*)", PAGE, re.MULTILINE)
+        [RADIOFIX, *line.split()]
+        for line in re.findall(r"^radiofix ((?:check|run) -c .*)", PAGE, re.MULTILINE)
     )
     subprocess.run(check, cwd=folder, check=True)
     log = folder / "radiofix.log"

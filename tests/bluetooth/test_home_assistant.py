@@ -96,4 +96,4 @@ def test_the_households_configuration_is_valid(tmp_path, monkeypatch):
     [text] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/household.md").read_text(), re.DOTALL)
     (tmp_path / "anna.irk").write_text("ab" * 16)
     monkeypatch.chdir(tmp_path)
-    assert radiofix.load_config(tomllib.loads(text)).targets["anna"].name == "Anna"
+    assert radiofix.load_config(tomllib.loads(text)).people["anna"].name == "Anna"

@@ -136,9 +136,8 @@ class _Selection:
         by_name |= {table.name: key for key, table in config.targets.items() if table.name}
         for target in targets:
             if devices := self._identities.people.get(by_name.get(target, target)):
-                fail(
-                    f"--target {target!r} is a person: name the device to record, {' or '.join(map(repr, devices))}"
-                )
+                choice = " or ".join(map(repr, devices))
+                fail(f"--target {target!r} is a person: name the device to record, {choice}")
         self._wanted = {
             self._identities.target(by_name.get(target, target))
             or fail(f"--target {target!r} is left out by [tracking]")

@@ -10,6 +10,7 @@ from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import MAX_ID_LENGTH
 
 PERSON = "person:"
+_LONGEST_NAME = MAX_ID_LENGTH - len(PERSON)
 
 
 def devices_of_people(config: Config) -> dict[str, tuple[str, ...]]:
@@ -29,8 +30,8 @@ def people_faults(config: Config) -> Iterator[Problem]:
     tables, owners = _table_names(config), dict[str, str]()
     for name, person in config.people.items():
         key = ("people", name, "devices")
-        if not 0 < len(name) <= (longest := MAX_ID_LENGTH - len(PERSON)):
-            yield Problem(key[:2], f"a name must have 1 to {longest} characters, not {len(name)}")
+        if not 0 < len(name) <= _LONGEST_NAME:
+            yield Problem(key[:2], f"a name must have 1 to {_LONGEST_NAME} characters, not {len(name)}")
         if table := tables.get(PERSON + name):
             taken = (
                 f"is published as {quoted(PERSON + name)}, which already means {dotted(('targets', table))}"

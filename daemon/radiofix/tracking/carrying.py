@@ -7,12 +7,14 @@ from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.movement import Movement
 
 _NEVER = -math.inf
-_LEAD = 10.0  # seconds; the moves of two devices in one pocket are noticed up to this far apart
+_FADING = 12.0  # seconds in which a move loses its weight by a factor of e
+_LEAD = math.log(1.2)  # of one claim over another, for devices that are apart...
+_CLEAR_LEAD = math.log(3.0)  # ...and for those that may be in one pocket
 _AT_REST = 30.0  # seconds without a move
 _WAIT = 4.0  # seconds for the carried device to show that it has come along...
 _LONG_WAIT = 15.0  # ...and if it stirs
 _BESIDE = 2.0  # metres
-_FURTHER = 1.5
+_STIRRED = 1.5  # metres that a stir counts for
 
 
 @dataclass(eq=False)
@@ -26,8 +28,9 @@ class Device:
     set_off: float = _NEVER
     """Its first move after a rest."""
     parted: float = _NEVER
-    parted_at: Estimate | None = None
-    """Where it was last beside the carried one."""
+    """When it was last beside the carried one."""
+    travelled: float = 0.0
+    """Metres, as of `moved`. Older ones count less."""
     left_behind: bool = False
     """Its person went out without it, and it has not been picked up since."""
 
@@ -39,15 +42,24 @@ class Device:
         self.present = estimate.state != "away"
         if not self.present:
             if self.movement.stirs:  # the way out can be too short for a whole move
-                self.moved = self.heard
+                self._add_move(self.heard, _STIRRED)
             return
         self.last, self.heard = estimate, time
-        if self.movement.has_moved(time, estimate):
+        if metres := self.movement.stretch(time, estimate):
             if time - self.moved > _AT_REST:
                 self.set_off = time
             else:  # a single move is too little to say that somebody has come home
                 self.left_behind = False
-            self.moved = time
+            self._add_move(time, metres)
+
+    def _add_move(self, time: float, metres: float) -> None:
+        self.travelled = metres + self.travelled * math.exp((self.moved - time) / _FADING)
+        self.moved = time
+
+    @property
+    def claim(self) -> float:
+        """The logarithm of the faded distance, at any common time: high after a late or a long move."""
+        return self.moved / _FADING + math.log(self.travelled) if self.travelled else _NEVER
 
 
 def choose(devices: list[Device], carried: Device | None, gone: list[Device]) -> Device | None:
@@ -65,7 +77,6 @@ def choose(devices: list[Device], carried: Device | None, gone: list[Device]) ->
         if _beside(device, carried):
             device.left_behind = False
             device.parted = carried.parted = max(device.heard, carried.heard)
-            device.parted_at = carried.parted_at = min(carried, device, key=lambda each: each.moved).last
         elif device.counts and _takes_over(device, carried):
             rivals.append(device)
     return _last_moved(rivals) or carried
@@ -73,23 +84,21 @@ def choose(devices: list[Device], carried: Device | None, gone: list[Device]) ->
 
 def _last_moved(devices: list[Device]) -> Device | None:
     """Or else the first."""
-    return max(devices, key=lambda device: device.moved, default=None)
+    return max(devices, key=lambda device: device.claim, default=None)
 
 
 def _takes_over(device: Device, carried: Device) -> bool:
     wait = _LONG_WAIT if carried.movement.stirs else _WAIT
-    if device.moved == _NEVER or device.heard - max(device.parted, device.set_off) < wait:
-        return False
-    if abs(device.moved - carried.moved) > _LEAD:
-        return device.moved > carried.moved
-    # One was put down on the way. Its estimate takes a while to stop, so only the distance tells which.
-    return _distance(device.last, device.parted_at) > _distance(carried.last, device.parted_at) + _FURTHER
+    return device.claim > carried.claim + _LEAD and device.heard - max(device.parted, device.set_off) >= wait
 
 
 def _went_without(leaver: Device, other: Device) -> bool:
     """A device that falls silent while it lies beside another has a flat battery, or sleeps."""
-    lay_beside = leaver.heard - leaver.moved > _AT_REST and _beside(leaver, other)
-    return other.last is not None and leaver.moved > other.moved + _LEAD and not lay_beside
+    if other.last is None:
+        return False
+    if not _beside(leaver, other):
+        return leaver.claim > other.claim + _LEAD
+    return leaver.heard - leaver.moved <= _AT_REST and leaver.claim > other.claim + _CLEAR_LEAD
 
 
 def _beside(one: Device, other: Device) -> bool:

@@ -68,22 +68,22 @@ class Movement:
         else:
             self._levels[sensor] = _Trend(time, rssi, rssi, rssi)
 
-    def has_moved(self, time: float, estimate: Estimate) -> bool:
-        """Take its next estimate. True once for each stretch of a few metres."""
+    def stretch(self, time: float, estimate: Estimate) -> float:
+        """Take its next estimate. Returns the metres of a move that it completes, or 0."""
         values = estimate.x, estimate.y
         if not self._place:
             self._place, self._floor = [_Trend(time, each, each, each) for each in values], estimate.floor
-            return False
+            return 0.0
         for trend, value in zip(self._place, values, strict=True):
             trend.add(time, value, 1.0)
         distance = math.hypot(*(trend.recent - trend.usual for trend in self._place))
         far = distance > max(_SHORTEST_MOVE, _SHARE_OF_RADIUS * estimate.radius_95)
         if not ((far or estimate.floor != self._floor) and self._sounds_new()):
-            return False
+            return 0.0
         self._floor = estimate.floor
         for trend in (*self._place, *self._levels.values()):
             trend.settle()
-        return True
+        return max(distance, _SHORTEST_MOVE)
 
     @property
     def stirs(self) -> bool:

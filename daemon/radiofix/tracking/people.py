@@ -52,7 +52,7 @@ class People:
         before, names = self._people, names_of_people(config)
         self._people = {}
         for target, ids in devices_of_people(config).items():
-            person = self._people[target] = before.pop(target, None) or _Person(target)
+            person = self._people[target] = before.pop(target, _Person(target))
             known = {device.id: device for device in person.devices}
             person.name, person.devices = names[target], [known.get(each) or Device(each) for each in ids]
             for device in person.devices:
