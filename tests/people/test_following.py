@@ -46,8 +46,8 @@ def test_she_follows_the_watch_that_moves_and_stays_with_it_at_rest(radio):
 
 
 def test_she_goes_back_to_the_phone_when_that_is_picked_up(radio):
-    phone = route((120, *DESK), (126, 2.0, 7.5), (135, 3.0, 1.0))
-    assert story(anna(radio, 170, phone=phone, watch=route(*TO_THE_SOFA))) == ["phone", "watch", "phone"]
+    phone = route((120, *DESK), (126, 1.0, 7.0))
+    assert story(anna(radio, 200, phone=phone, watch=route(*TO_THE_SOFA))) == ["phone", "watch", "phone"]
 
 
 def test_two_devices_that_are_both_carried_do_not_take_turns(radio):
@@ -70,7 +70,7 @@ def test_the_phone_that_was_left_counts_again_when_it_is_carried(radio):
     phone = route((220, *DESK), (228, *SOFA), (236, 2.0, 7.0))
     estimates = anna(radio, 260, phone=phone, watch=OUT)
     assert story(estimates) == ["phone", "watch", "away", "phone"]
-    assert min(each.time for each in estimates[::-1] if each.time > START + 180) > START + 220
+    assert min(each.time for each in estimates if each.time > START + 180) > START + 220
 
 
 def test_a_watch_that_goes_flat_beside_the_phone_leaves_her_at_home(radio):
