@@ -86,6 +86,15 @@ def test_she_is_back_with_the_watch_and_a_phone_that_wakes_up_does_not_bring_her
     assert story(each for each in estimates if each.target == ANNA)[-3:] == ["watch", "away", "watch"]
 
 
+def test_the_phone_counts_again_once_the_watch_that_went_out_is_taken_off_the_list():
+    config = home(tracking={"timeout": 30})
+    tracker = Tracker(config)
+    world = Simulation(config, {"phone": still(*DESK), "watch": OUT}, seed=1)
+    assert ANNA not in [each.target for each in list(play(tracker, world.readings(150)))[-1]]
+    tracker.reconfigure(home(["phone"]))
+    assert tracker.step(START + 151, exact(config, "phone", *DESK))[-1].device == "phone"
+
+
 def test_a_device_that_never_moved_hands_over_when_it_falls_silent(radio):
     estimates = anna(radio, 160, phone=Tag(still(*DESK), leaves=60), watch=still(*SOFA))
     assert story(estimates) == ["phone", "watch"]

@@ -57,6 +57,7 @@ class People:
             person.name, person.devices = names[target], [known.get(each) or Device(each) for each in ids]
             for device in person.devices:
                 device.movement = Movement()  # sensors may have other places and numbers
+                device.left_behind &= known.keys() <= set(ids)  # or it might wait for one that was removed
             if person.carried not in person.devices:
                 person.carried = choose(person.devices, None, [])
         self._owners = {
