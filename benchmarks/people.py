@@ -35,6 +35,7 @@ _RADIOS = {
 _ROOMS = np.array([(2.5, 2.0), (2.5, 7.0), (9.5, 2.0), (9.5, 7.0)])
 _DOOR, _STREET = (6.0, 0.0), (6.0, -10.0)
 _SEEDS = range(100, 110)
+_DELAY = "Median time from setting off until then"
 _SETTLED, _SETS_OFF = 10.0, 120.0  # seconds
 
 Place = tuple[float, float]
@@ -69,7 +70,7 @@ def _trial(radio: Radio, seed: int) -> Iterator[tuple[str, float]]:
     taken = _follow(radio, seed, 220, still(*a), _walk(a, b))
     yield "Only the watch goes to another room: followed", taken[-1].device == "watch"
     if changes := _changes(taken):
-        yield "delay", changes[-1] - _SETS_OFF
+        yield _DELAY, changes[-1] - _SETS_OFF
     dropped = _follow(radio, seed, 220, _walk(a, b), _walk(a, b, c, pause=3.0))
     yield "The phone is put down on the way: the watch is followed", dropped[-1].device == "watch"
     out = _walk(a, _DOOR, _STREET)
@@ -84,7 +85,7 @@ def _trial(radio: Radio, seed: int) -> Iterator[tuple[str, float]]:
 
 
 def _cell(label: str, values: list[float]) -> str:
-    if label == "delay":
+    if label == _DELAY:
         return f"{statistics.median(values):.0f} s"
     return f"{statistics.mean(values):.1f}" if label.endswith("hour") else f"{sum(values)} of {len(values)}"
 
