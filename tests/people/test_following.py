@@ -67,8 +67,8 @@ def test_she_is_away_when_the_watch_goes_out_and_the_phone_stays(radio):
 
 
 def test_the_phone_that_was_left_counts_again_when_it_is_carried(radio):
-    phone = route((220, *DESK), (228, *SOFA), (236, 2.0, 7.0))
-    estimates = anna(radio, 260, phone=phone, watch=OUT)
+    phone = route((220, *DESK), (222, 1.0, 7.0))
+    estimates = anna(radio, 290, phone=phone, watch=OUT)
     assert story(estimates) == ["phone", "watch", "away", "phone"]
     assert min(each.time for each in estimates if each.time > START + 180) > START + 220
 

@@ -14,6 +14,7 @@ _AT_REST = 30.0  # seconds without a move
 _WAIT = 4.0  # seconds for the carried device to show that it has come along...
 _LONG_WAIT = 15.0  # ...and if it stirs
 _BESIDE = 2.0  # metres
+_PICKED_UP = 2.5
 _STIRRED = 1.5  # metres that a stir counts for
 
 
@@ -31,12 +32,12 @@ class Device:
     """When it was last beside the carried one."""
     travelled: float = 0.0
     """Metres, as of `moved`. Older ones count less."""
-    left_behind: bool = False
-    """Its person went out without it, and it has not been picked up since."""
+    left_at: Estimate | None = None
+    """Where it lay when its person went out without it, until it is picked up."""
 
     @property
     def counts(self) -> bool:
-        return self.present and not self.left_behind
+        return self.present and self.left_at is None
 
     def note(self, time: float, estimate: Estimate) -> None:
         self.present = estimate.state != "away"
@@ -48,9 +49,11 @@ class Device:
         if metres := self.movement.stretch(time, estimate):
             if time - self.moved > _AT_REST:
                 self.set_off = time
-            else:  # a single move is too little to say that somebody has come home
-                self.left_behind = False
             self._add_move(time, metres)
+        # One short move is too little to say that somebody has come home.
+        again = self.set_off < self.moved == time
+        if again or (time - self.moved <= _AT_REST and _distance(estimate, self.left_at) > _PICKED_UP):
+            self.left_at = None
 
     def _add_move(self, time: float, metres: float) -> None:
         self.travelled = metres + self.travelled * math.exp((self.moved - time) / _FADING)
@@ -65,9 +68,9 @@ class Device:
 def choose(devices: list[Device], carried: Device | None, gone: list[Device]) -> Device | None:
     """The carried device from now on, or None if the person is away. Those in `gone` have just timed out."""
     for leaver in gone:
-        if not leaver.left_behind:
-            for device in devices:
-                device.left_behind |= _went_without(leaver, device)
+        for device in devices:
+            if leaver.left_at is device.left_at is None and _went_without(leaver, device):
+                device.left_at = device.last
     if carried is None or not carried.counts or all(device.moved == _NEVER for device in devices):
         return _last_moved([device for device in devices if device.counts])
     rivals = []
@@ -75,7 +78,7 @@ def choose(devices: list[Device], carried: Device | None, gone: list[Device]) ->
         if device is carried or not device.present:
             continue
         if _beside(device, carried):
-            device.left_behind = False
+            device.left_at = None
             device.parted = carried.parted = max(device.heard, carried.heard)
         elif device.counts and _takes_over(device, carried):
             rivals.append(device)

@@ -81,13 +81,13 @@ class Intake:
 
     def take(self, now: float, readings: Iterable[Reading]) -> Batch:
         batch, nan, oldest = Batch(), math.nan, min(self._previous, now) - MAX_LATENESS
+        watched = self._identities.watched
         sensors, targets, add_target, add_row = (
             self._sensors,
             self._targets,
             batch.targets.append,
             batch.rows.append,
         )
-        watched = self._identities.watched
         held, self.held, self._previous = self.held, [], now
         for source in (held, readings):
             for reading in source:

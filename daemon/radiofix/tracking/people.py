@@ -57,7 +57,8 @@ class People:
             person.name, person.devices = names[target], [known.get(each) or Device(each) for each in ids]
             for device in person.devices:
                 device.movement = Movement()  # sensors may have other places and numbers
-                device.left_behind &= known.keys() <= set(ids)  # or it might wait for one that was removed
+                if known.keys() - set(ids):  # it may be waiting for one that was removed
+                    device.left_at = None
             if person.carried not in person.devices:
                 person.carried = choose(person.devices, None, [])
         self._owners = {
