@@ -17,9 +17,11 @@ from radiofix.cli.history import history
 from radiofix.cli.import_espresense import import_espresense
 from radiofix.cli.options import fail
 from radiofix.cli.place import place
+from radiofix.cli.plan import plan
 from radiofix.cli.record import record
 from radiofix.cli.replay import replay
 from radiofix.cli.run import run
+from radiofix.cli.setup import setup
 from radiofix.cli.tune import tune
 from radiofix.config import ConfigError
 from radiofix_drivers.transports.files import RecordingError
@@ -34,6 +36,7 @@ app = typer.Typer(
 )
 
 app.command()(demo)
+app.command()(setup)
 app.command()(run)
 app.command()(check)
 app.command()(record)
@@ -41,6 +44,7 @@ app.command()(replay)
 app.command()(history)
 app.command()(calibrate)
 app.command()(place)
+app.command()(plan)
 app.command()(tune)
 app.command()(import_espresense)
 app.command()(decode)
@@ -61,7 +65,7 @@ def _root(
 ) -> None:
     """Track radio tags from signal strength and bearings.
 
-    New here? `radiofix demo` needs no hardware and no configuration.
+    New here? `radiofix demo` needs no hardware and no configuration. `radiofix setup` sets up your site.
     """
 
 

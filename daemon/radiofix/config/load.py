@@ -13,7 +13,7 @@ from radiofix.config.overrides import apply_override
 from radiofix.config.people import people_faults
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
-from radiofix.config.rules import NO_PLACE, contradictions, is_pattern
+from radiofix.config.rules import NO_PLACE, NO_SENSORS, contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
 from radiofix_drivers.ids import canonical_id, canonical_pattern, without_keys
 
@@ -30,6 +30,11 @@ def load_with_unplaced(source: str | Path | Mapping[str, Any], overrides: Iterab
     return _load(source, overrides, (NO_PLACE,))
 
 
+def load_with_no_sensors(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
+    """The same, but there need be no sensor yet."""
+    return _load(source, overrides, (NO_SENSORS,))
+
+
 def _load(
     source: str | Path | Mapping[str, Any], overrides: Iterable[str], allowed: tuple[str, ...]
 ) -> Config:
@@ -39,6 +44,18 @@ def _load(
         name, folder = str(source), Path(source).absolute().parent
         tables, text = read_toml(Path(source))
     typed = dict(apply_override(tables, override) for override in overrides)
+    return checked_config(tables, name, folder, text, typed, allowed)
+
+
+def checked_config(
+    tables: dict[str, Any],
+    name: str,
+    folder: Path,
+    text: str,
+    typed: Mapping[Key, str],
+    allowed: tuple[str, ...],
+) -> Config:
+    """`text` gives the faults their lines. Faults whose messages are `allowed` do not count."""
     converter = Converter(folder, typed)
     config = converter.convert(tables)
     problems = converter.problems
