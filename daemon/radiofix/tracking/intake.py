@@ -14,6 +14,9 @@ from radiofix.tracking.rows import Row
 from radiofix.tracking.views import Stranger
 from radiofix_drivers.reading import Reading, Refusal, fault, without_noise
 
+Heard = tuple[str, int, float, Reading]
+"""Target, sensor, time, and the reading as it came."""
+
 MAX_LATENESS = 30.0  # seconds before the previous step
 MAX_EARLINESS = 60.0
 _MAX_HELD = 100_000
@@ -32,6 +35,8 @@ class Batch:
     """Each with its sensor's index."""
     overheard: dict[int, Row] = field(default_factory=dict)
     """For each sensor, its loudest reading of an untracked transmitter: a sign that it is live."""
+    watched: list[Heard] = field(default_factory=list)
+    """Those of `Identities.watched`."""
 
 
 class Intake:
@@ -48,6 +53,7 @@ class Intake:
 
     def take(self, now: float, readings: Iterable[Reading]) -> Batch:
         batch, nan, oldest = Batch(), math.nan, min(self._previous, now) - MAX_LATENESS
+        watched = self._identities.watched
         sensors, targets, add_target, add_row = (
             self._sensors,
             self._targets,
@@ -78,6 +84,8 @@ class Intake:
                 if reading.target is None or (rssi is None and azimuth is None and reading.range is None):
                     self._take_anonymous(batch, sensor, reading, time)
                 elif target := targets.get(reading.target) or self._find_target(reading.target, now):
+                    if watched and target in watched:
+                        batch.watched.append((target, sensor, time, reading))
                     add_target(target)
                     add_row(
                         (
