@@ -18,13 +18,15 @@ from support.tracking import track
 ROOMS = {f"{'abc'[i]}{j}": [[4 * i, 4 * j], [4 * i + 4, 4 * j + 4]] for i in range(3) for j in range(2)}
 SITE = {
     "site": {"bounds": [[0, 0], [12, 8]]},
-    "sensors": {name: {"position": at} for name, at in {"s": [1, 1], "t": [7, 7], "u": [11, 2]}.items()},
+    "sensors": {name: {"position": at} for name, at in {"s": [3.5, 3], "t": [7, 7], "u": [11, 2]}.items()},
     "zones": {
         name: {"polygon": [[a, b], [c, b], [c, d], [a, d]]} for name, ((a, b), (c, d)) in ROOMS.items()
     },
 }
 CONFIG = load_config(SITE)
-WALLED = Radio(wall_loss=8, walls=((4, 0, 4, 8), (0, 4, 8, 4)), gain_spread=6, shadowing=1.5, interval=1.0)
+WALLED = Radio(
+    wall_loss=12, walls=((8, 0, 8, 8), (0, 4, 8, 4), (4, 4, 4, 8)), gain_spread=9, shadowing=2, interval=1.0
+)
 
 
 def stay(room, seconds, seed, power=None):

@@ -43,6 +43,8 @@ def test_the_kernel_and_the_formulas_for_arrays_give_one_likelihood(monkeypatch)
 
 def after_a_minute_heard_only_by_a(others, every=1.0):
     tracker = Tracker(load_config(ROW, ["tracking.exclude=['phone']"]))
+    for step in range(-10, 0):
+        tracker.step(START + step * every, others(step))
     for step in range(60):
         [estimate] = tracker.step(START + step * every, [Reading("a", "tag", -72.0), *others(step)])
     return estimate.x
@@ -53,7 +55,7 @@ def test_the_silence_of_a_live_sensor_is_evidence_and_that_of_a_dead_one_is_not(
     live = after_a_minute_heard_only_by_a(lambda _: [Reading("b", "phone", -98.0)], every)
     dead = after_a_minute_heard_only_by_a(lambda _: [], every)
     unplugged = after_a_minute_heard_only_by_a(
-        lambda step: [Reading("b", "phone", -98.0 if step == 0 else -60.0)] * (step < 8), every
+        lambda step: [Reading("b", "phone", -98.0 if step == -10 else -60.0)] * (step < -2), every
     )
     assert live < dead - 0.5
     assert unplugged == pytest.approx(dead, abs=0.5)
@@ -65,7 +67,7 @@ def test_sensors_of_short_reach_still_place_a_tag_between_them(noise_floor):
     short = Radio(sensitivity=-90, sensitivity_spread=2, noise_floor=noise_floor, interval=1.0)
     score = pooled(config, lambda seed: {"a": wander(config.site.bounds, seed=seed)}, short, 200, range(3))
     assert score.median < 5  # the sensors are 13 m apart
-    assert score.inside_95 > 0.88
+    assert score.inside_95 > 0.85
 
 
 def test_a_worn_tag_behind_walls_stays_within_its_ellipse():

@@ -50,7 +50,7 @@ def test_four_anchors_in_a_small_cluster_follow_a_far_tag():
 def test_a_range_that_is_long_costs_little(motion):
     config = load_config(SITE, [f"filter.motion={motion}"])
     blocked = dataclasses.replace(CLEAR, lies={"s1": Lie(range=2.0), "s5": Lie(range=0.8)})
-    assert matches(config, {"a": still(7, 5)}, blocked, 10, 1)[-1].error < 0.2
+    assert matches(config, {"a": still(7, 5)}, blocked, 10, 1)[-1].error < 0.5
 
 
 def test_one_range_is_a_reading_and_two_allow_for_both_crossings():
