@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+DIST := dist
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench deb
 
 demo: .venv/.runtime
 	$(BIN)/radiofix demo $(ARGS)
@@ -20,6 +21,10 @@ bench: .venv/.runtime
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.load
+
+# For this machine, or for another: make deb ARCH=arm64 PYTHON_VERSION=3.13
+deb: | $(BIN)/python
+	@deb/build $(BIN)/python '$(DIST)' '$(ARCH)' '$(PYTHON_VERSION)'
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "radiofix needs Python 3.11 or later: try make PYTHON=python3.11")'
