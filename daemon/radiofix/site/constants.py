@@ -1,4 +1,4 @@
-"""The model's free constants. One set serves every site; `benchmarks.constants` shows what each is worth.
+"""The model's free constants. One set serves every site.
 
 The priors that calibration replaces are the defaults of `site.fit`.
 """
