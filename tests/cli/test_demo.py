@@ -45,10 +45,11 @@ def test_the_demo_tracks_through_the_daemon_on_other_ports_when_the_usual_ones_a
         assert demo.wait() == 0
 
 
-def test_a_terminal_gets_a_table_until_the_duration_is_over():
-    status, shown = on_terminal("demo", "--scenario", "house", "--duration", "2", *FREE_PORTS)
+@pytest.mark.parametrize(("name", "expected"), [("house", ["Dog", "ground"]), ("hunt", ["Beacon"])])
+def test_a_terminal_gets_a_table_until_the_duration_is_over(name, expected):
+    status, shown = on_terminal("demo", "--scenario", name, "--duration", "2", *FREE_PORTS)
     assert status == 0
-    for words in ("True error", "Dog", "ground"):
+    for words in ("True error", *expected):
         assert words in shown
 
 

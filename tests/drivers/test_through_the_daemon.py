@@ -25,7 +25,7 @@ TAGS = {name: f"5a11ce00be{index:02x}" for index, name in enumerate(FORMATS)} | 
     "mauwb": "61",
     "arduino-dw1000": "A2B",
 }
-del TAGS["dwm1001"]  # it has to be asked first: see test_uwb.py
+ANCHORS = {name: f"1A0{index}" for index, name in enumerate(CORNERS)}
 GHOST = "5a11ce00dead"
 # Every sensor of this room counts clockwise, as u-blox anchors and the KrakenSDR do.
 HEARD = {r["sensor"]: (round(r["rssi"]), -round(r["azimuth"])) for r in sighting("", *SPOT)}
@@ -44,6 +44,7 @@ SERIAL = {
     "mauwb": lambda sensor, tag, rssi, _: devices.mauwb(
         tag, list(CORNERS).index(sensor), RANGES[sensor], rssi
     ),
+    "dwm1001": lambda sensor, *_: devices.dwm1001(**{ANCHORS[sensor]: RANGES[sensor]}),
     "arduino-dw1000": lambda sensor, tag, rssi, _: devices.arduino_dw1000(tag, RANGES[sensor], rssi),
 }
 MQTT = {
@@ -78,13 +79,15 @@ def configuration(broker, lora_broker, ports, kraken):
         inputs.append({"format": name, "serial": port.path})
         if name in ("xbee", "xbee-escaped", "reyax", "lines", "arduino-dw1000"):
             inputs[-1]["sensor"] = sensor
+        if name == "dwm1001":
+            inputs[-1]["target"] = TAGS[name]
         if name == "lines":
             inputs[-1]["columns"] = ["target", "rssi"]
     page = f"http://127.0.0.1:{kraken.server_port}/{{}}/DOA_value.html"
     inputs += [{"format": "krakensdr", "url": page.format(sensor)} for sensor in CORNERS]
     tables = room(mqtt={"url": broker.url}, inputs=inputs)
     for slot, (name, sensor) in enumerate(tables["sensors"].items()):
-        sensor |= {"clockwise": True, "aliases": [devices.colons(ADDRESSES[name]), str(slot)]}
+        sensor |= {"clockwise": True, "aliases": [devices.colons(ADDRESSES[name]), str(slot), ANCHORS[name]]}
     return tables
 
 
@@ -130,6 +133,7 @@ def test_every_format_places_its_tag_and_only_a_broken_message_is_dropped(site):
     feed_until(all_placed, send, lambda: f"the tags of {TAGS.keys() - placed}")
     assert {heard.json["target"] for heard in site.client.heard} == set(TAGS.values())
     assert site.daemon.metric("dropped_readings_total") == 0
+    wait_until(lambda: 'range_residual_meters{sensor="sw"}' in site.daemon.get("/metrics")[1], "the residual")
     site.client.publish("espresense/devices/watch/sw", "{broken")
     site.daemon.wait_metric("dropped_readings_total", reason="unparseable")
     assert LOGIN["password"] not in site.daemon.log

@@ -70,6 +70,17 @@ def test_calibration_helps_with_uneven_sensors_on_spots_that_it_has_not_seen(tmp
     assert [taught ^ tested for taught, tested in zip(fitted, scored[1::2], strict=False)] == [set(SPOTS)] * 3
 
 
+def test_rooms_alone_teach_a_calibration(tmp_path):
+    rooms = {(1.2, 1.2): "Living room", (9.8, 1.2): "Kitchen"}
+    stops = [
+        [replace(reading, zone=rooms[reading.x, reading.y], x=None, y=None) for reading in stop]
+        for stop in walked(rooms).labelled(draft_of(CONFIG, tmp_path))
+    ]
+    found = assessment.assess(CONFIG, Calibration(), stops)
+    assert not found.too_little
+    assert found.calibration.sensors["sofa"].rooms.keys() == set(rooms.values())
+
+
 def test_a_short_walk_changes_nothing_and_names_what_is_confused_and_missed(tmp_path):
     draft = draft_of(CONFIG, tmp_path)
     draft = replace(draft, sensors=tuple(sensor for sensor in draft.sensors if sensor.name != "stove"))

@@ -27,6 +27,42 @@ def test_the_centre_of_a_square_has_the_textbook_bound():
     assert at(floor.error, 10, 10) == pytest.approx(3 * math.log(10) / 20 * math.hypot(10, 10), rel=0.01)
 
 
+UWB = {"format": "mauwb", "serial": "/dev/ttyACM0"}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "known", "deviation"),
+    [
+        ([UWB], {}, 0.15),
+        ([], {"ranges": ["s0", "s1", "s2", "s3"]}, 0.15),
+        (
+            [],
+            {"calibration": Calibration(sensors={f"s{n}": SensorFit(range_noise=0.04) for n in range(4)})},
+            0.08,
+        ),
+    ],
+)
+def test_four_ranges_around_a_spot_have_a_dilution_of_precision_of_one(inputs, known, deviation):
+    [floor] = coverage(load_config(site(CORNERS) | {"inputs": inputs}), **known)
+    assert at(floor.error, 10, 10) == pytest.approx(deviation, rel=0.01)
+
+
+def test_beside_other_inputs_only_the_anchors_that_are_named_range():
+    anchor = {"format": "arduino-dw1000", "serial": "/dev/ttyUSB0", "sensor": "s1"}
+    [mixed] = coverage(load_config(site(CORNERS) | {"inputs": [UWB, anchor, {"format": "espresense"}]}))
+    assert np.array_equal(mixed.error, coverage(load_config(site(CORNERS)), ranges=["s1"])[0].error)
+
+
+def test_a_moving_sensor_adds_nothing():
+    tables, car = site(CORNERS), {"car": {"moving": True, "heading": 0}}
+    [without], [beside], [alone] = (
+        coverage(load_config(tables | {"sensors": sensors}))
+        for sensors in (tables["sensors"], tables["sensors"] | car, car)
+    )
+    assert np.array_equal(beside.error, without.error)
+    assert (beside.limit, alone.median) == (without.limit, math.inf)
+
+
 @pytest.mark.parametrize("bearings", [False, True])
 def test_maximum_likelihood_with_unknown_power_reaches_the_bound(bearings, monkeypatch):
     monkeypatch.setitem(CONSTANTS, "obstruction", 0)

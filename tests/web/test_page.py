@@ -83,6 +83,32 @@ def test_targets_are_drawn_and_listed_with_html_as_text_and_a_click_explains_one
         assert page.locator("#overview").is_visible()
 
 
+def test_a_moving_sensor_has_its_path_and_bearings_and_a_range_is_a_ring(browser, tmp_path):
+    sensors = {"car": {"moving": True}, "post": {"position": [90, 70]}}
+    tables = {"site": {"bounds": [[0, 0], [100, 100]]}, "sensors": sensors, "filter": {"motion": "fixed"}}
+    readings = [{"sensor": "post", "target": "fox", "range": 20}] + [
+        {"sensor": "car", "target": "fox", "sensor_x": x, "sensor_y": 10, "sensor_heading": 0}
+        | {"azimuth": math.degrees(math.atan2(60, 70 - x))}
+        for x in (10, 40, 70)
+    ]
+    with Daemon(tmp_path, tables) as daemon, MapPage(browser, daemon.url) as view:
+
+        def car():
+            return json.loads(daemon.get("/api/sensors")[1])["sensors"][0]
+
+        assert car()["position"] is None
+        feed_until(lambda: "fox" in estimates(daemon), lambda: say(daemon, readings), "the target")
+        assert car()["position"][:2] == [70, 10]
+        wait_until(lambda: view.pixel("#marks", 70, 10)[3] == 255, "the car")
+        wait_until(lambda: view.pixel("#marks", 25, 10)[3], "its path")
+        wait_until(lambda: view.pixel("#marks", 25, 25)[3], "its first bearing")
+        assert view.pixel("#marks", 90, 90)[3] == 0
+        view.page.locator("#target-rows").get_by_text("fox").click()
+        wait_until(lambda: view.pixel("#marks", 90, 90)[3], "the ring")
+        view.page.get_by_text("Inside the filter").click()
+        view.wait_text("#residuals", re.compile(r"^car\s+[−+]?\d+°\s+post\s+[−+]?\d+\.\d\d m"))
+
+
 def test_the_cursor_gives_site_coordinates_through_zooming_and_panning(browser, daemon):
     with MapPage(browser, daemon.url) as view:
         page = view.page

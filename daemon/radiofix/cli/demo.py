@@ -15,6 +15,7 @@ class ScenarioName(StrEnum):
     WORKSHOP = auto()
     HOUSE = auto()
     ANONYMOUS = auto()
+    HUNT = auto()
 
 
 def demo(

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import signal
 import time
@@ -23,6 +24,7 @@ from radiofix_drivers import Reading
 from radiofix_drivers.transports.mqtt import Link, Message
 
 _TICK = 0.1  # seconds between the sensors' messages
+_encode = msgspec.json.Encoder(enc_hook=float).encode  # a simulation may give NumPy's numbers
 
 
 async def run_demo(scenario: Scenario, overrides: list[str], duration: float) -> None:
@@ -40,7 +42,7 @@ async def run_demo(scenario: Scenario, overrides: list[str], duration: float) ->
     daemon = Daemon(config)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, daemon.stop)
-    board = Scoreboard()
+    board = Scoreboard(math.dist(*config.site.bounds))
     serving = asyncio.create_task(daemon.run(), name="daemon")
     playing = asyncio.create_task(_play(daemon, scenario.simulate(config), board, duration), name="sensors")
     await asyncio.wait([serving, playing], return_when=asyncio.FIRST_COMPLETED)
@@ -85,9 +87,7 @@ async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: 
                     upcoming.time += to_wall_clock
                     due[upcoming.sensor].append(upcoming)
                     upcoming = next(readings)
-                link.send(
-                    [Message(f"{prefix}/readings/{name}", msgspec.json.encode(due[name])) for name in due]
-                )
+                link.send([Message(f"{prefix}/readings/{name}", _encode(due[name])) for name in due])
                 truth = world.truth_at(now)
                 daemon.truth = truth
                 board.update(elapsed, truth, daemon.latest)

@@ -19,10 +19,12 @@ from radiofix_drivers.transports.files import TruthPoint
 _SCORED = 20_000  # the newest matches, which is some minutes' worth
 _BAR = 12  # characters
 _BAR_METRES = 3.0
+_BAR_SHARE = 0.02  # of the site's diagonal, where that is more
 
 
 class Scoreboard:
-    def __init__(self) -> None:
+    def __init__(self, diagonal: float) -> None:
+        self.bar_metres = max(_BAR_METRES, _BAR_SHARE * diagonal)
         self.elapsed = 0.0
         self.rows: list[Match] = []
         self._scored: deque[Match] = deque(maxlen=_SCORED)
@@ -82,13 +84,13 @@ def _table(board: Scoreboard) -> Table:
     table.add_column("Where", style="cyan", no_wrap=True, min_width=12)
     for heading in ("x", "y", "m/s", "±95%"):
         table.add_column(heading, justify="right", min_width=4)
-    table.add_column("True error", no_wrap=True, width=_BAR + 7)
+    table.add_column("True error", no_wrap=True, width=_BAR + 9)
     for pair in board.rows:
         if (estimate := pair.estimate) is None:
             table.add_row(Text(pair.truth.target), Text("waiting", "dim"))
             continue
         numbers = (estimate.x, estimate.y, math.hypot(estimate.vx, estimate.vy), estimate.radius_95)
-        bar = "━" * math.ceil(_BAR * min(pair.error / _BAR_METRES, 1))
+        bar = "━" * math.ceil(_BAR * min(pair.error / board.bar_metres, 1))
         table.add_row(
             Text(printable(estimate.name or estimate.target)),
             Text(_place(estimate)),

@@ -78,9 +78,10 @@ def assess(config: Config, earlier: Calibration, stops: list[Stretch]) -> Assess
         after += _tracked(config, _learned(_fit(config, earlier, taught), earlier) or earlier, left_out)
     whole = _fit(config, earlier, stops)
     scores = _score(config, before), _score(config, after)
-    too_little = all(outcome.verdict == "too_little" for outcome in whole.outcomes)
-    warnings = {} if too_little else diagnose(whole.fullest)
-    found = Assessment(_learned(whole, earlier), *scores, [], too_little, warnings)
+    # Rooms and ranges are learned without a fit that could be diagnosed.
+    fitted = any(outcome.verdict != "too_little" for outcome in whole.outcomes)
+    warnings = diagnose(whole.fullest) if fitted else {}
+    found = Assessment(_learned(whole, earlier), *scores, [], not whole.has_learned, warnings)
     return found._replace(confusions=_confusions(config, after if found.helps else before))
 
 

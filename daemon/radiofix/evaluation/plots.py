@@ -52,7 +52,8 @@ def _draw_site(axes: Axes, config: Config, layout: Layout, level: int) -> None:
             axes.add_patch(Polygon(zone.polygon, fill=False, edgecolor=_FAINT, linewidth=0.7))
             x, y = np.mean(list(set(zone.polygon)), axis=0)
             axes.text(x, y, name, ha="center", va="center", style="italic", **_LABEL)
-    here = np.flatnonzero(layout.floor == level)
+    fixed = np.array([not sensor.moving for sensor in config.sensors.values()])
+    here = np.flatnonzero((layout.floor == level) & fixed)
     axes.scatter(
         layout.position[here, 0],
         layout.position[here, 1],

@@ -10,6 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from radiofix.config import Config
@@ -22,6 +23,8 @@ from radiofix.site.layout import Floats, Layout, site_layout
 
 _CELLS = 160  # along the longer side
 _BEYOND = 0.1  # of its information is left to a signal that is below the sensitivity: an upper limit
+_RANGE_SD = 0.15  # metres, until it has been fitted
+_UWB_FORMATS = ("dwm1001", "mauwb", "arduino-dw1000")
 
 
 @dataclass(frozen=True)
@@ -54,22 +57,41 @@ def has_heading(sensor: Sensor) -> bool:
     return sensor.heading is not None or sensor.compass_heading is not None
 
 
+def _uwb_sensors(config: Config) -> set[str]:
+    """Beside inputs of other kinds, only an input that names its sensor tells which ones are anchors."""
+    inputs = [source for source in config.inputs if source.format in _UWB_FORMATS]
+    if inputs and len(inputs) == len(config.inputs):
+        return set(config.sensors)
+    named = {source.sensor for source in inputs}
+    return {name for name, sensor in config.sensors.items() if named & {name, *sensor.aliases}}
+
+
 def coverage(
-    config: Config, calibration: Calibration | None = None, bearings: Collection[str] = ()
+    config: Config,
+    calibration: Calibration | None = None,
+    bearings: Collection[str] = (),
+    ranges: Collection[str] = (),
 ) -> list[Coverage]:
     """One for each floor from the lowest up, or just one on a site without floors.
 
     Every sensor is taken to measure signal strength. Those that have a heading, or are named in
-    `bearings`, measure bearings too.
+    `bearings`, measure bearings too. Those that are UWB anchors, have a fitted range noise, or are named in
+    `ranges`, measure ranges too. Moving sensors are left out, since what they add depends on their routes.
     """
-    layout, fits = site_layout(config), in_force(config, calibration)
+    fixed = {name: sensor for name, sensor in config.sensors.items() if not sensor.moving}
+    layout = site_layout(replace(config, sensors=fixed) if fixed else config)
+    fits, ranges = in_force(config, calibration), {*ranges, *_uwb_sensors(config)}
     extent = layout.high - layout.low
     across, up = ((np.arange(n) + 0.5) / n for n in np.maximum(np.round(_CELLS * extent / extent.max()), 2))
     x, y = np.meshgrid(layout.low[0] + across * extent[0], layout.low[1] + up * extent[1])
     walkable = walkable_grid(config, layout)
     floors = []
     for level in range(len(layout.elevations)):
-        error = _bound(config, layout, fits, bearings, level, x, y)
+        error = (
+            _bound(config, layout, fits, bearings, ranges, level, x, y)
+            if fixed
+            else np.full_like(x, math.inf)
+        )
         if walkable is not None:
             rows, columns = (up * walkable.shape[1]).astype(int), (across * walkable.shape[2]).astype(int)
             error[~walkable[level][np.ix_(rows, columns)]] = math.nan
@@ -83,6 +105,7 @@ def _bound(
     layout: Layout,
     calibration: Calibration,
     bearings: Collection[str],
+    ranges: Collection[str],
     level: int,
     x: Floats,
     y: Floats,
@@ -116,6 +139,9 @@ def _bound(
         x_power += precision * slope * dx
         y_power += precision * slope * dy
 
+        if (fit.range_noise or name in ranges) and layout.floor[index] == level:
+            # The fitted noise is the scale of the error's short side only.
+            radial += (2 * fit.range_noise if fit.range_noise else _RANGE_SD) ** -2 / slant
         if (has_heading(sensor) or name in bearings) and layout.floor[index] == level:
             heading = math.radians(layout.heading[index] + fit.heading_offset)
             cos = (dx * math.cos(heading) + dy * math.sin(heading)) / np.maximum(np.hypot(dx, dy), 1e-9)

@@ -19,6 +19,8 @@ from radiofix.web.sensors import Rates, sensor_reports, unknown_sensor, untracke
 from radiofix.web.source import Source
 
 T = TypeVar("T")
+_Known = tuple[Calibration, set[str], set[str]]
+"""With the sensors that have given bearings, and those that have given ranges."""
 
 _PATIENCE = 2.0  # seconds to wait for the tracker, which also limits how many requests can wait
 
@@ -72,14 +74,12 @@ class Answers:
 
     async def coverage(self) -> bytes:
         async with asyncio.timeout(_PATIENCE):
-            _, calibration, bearings = await self._sensors.get()
+            _, known = await self._sensors.get()
         config, _ = self._current()
         return await self._keep(
             "coverage",
-            lambda: encode(
-                [scenery.describe_coverage(each) for each in coverage(config, calibration, bearings)]
-            ),
-            (calibration, bearings),
+            lambda: encode([scenery.describe_coverage(each) for each in coverage(config, *known)]),
+            known,
         )
 
     def _current(self) -> tuple[Config, str]:
@@ -121,14 +121,15 @@ class Answers:
         }
         return timed(lambda: encode(self._present() | extras))
 
-    async def _make_sensors(self) -> tuple[tuple[bytes, Calibration, set[str]], float]:
+    async def _make_sensors(self) -> tuple[tuple[bytes, _Known], float]:
         doubts = self._source.warnings()
+        moving = {name for name, sensor in self._source.config.sensors.items() if sensor.moving}
 
-        def report(tracker: Tracker) -> tuple[bytes, Calibration, set[str]]:
+        def report(tracker: Tracker) -> tuple[bytes, _Known]:
             now, statuses = self._source.now(), tracker.sensor_status()
             counts = {each.sensor: each.readings for each in statuses}
             rates = self._rates.update(self._source.running_time(), counts)
-            sensors = sensor_reports(tracker.layout, statuses, rates, doubts, now)
+            sensors = sensor_reports(tracker.layout, statuses, rates, doubts, now, moving)
             body = {
                 "time": now,
                 "sensors": sensors,
@@ -136,6 +137,7 @@ class Answers:
                 "untracked": [untracked_id(each) for each in tracker.untracked()],
             }
             bearings = {each.sensor for each in statuses if each.bearing_residual is not None}
-            return encode(body), tracker.calibration, bearings
+            ranges = {each.sensor for each in statuses if each.range_residual is not None}
+            return encode(body), (tracker.calibration, bearings, ranges)
 
         return await self._source.call(lambda tracker: timed(lambda: report(tracker)))

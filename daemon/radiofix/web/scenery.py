@@ -47,6 +47,7 @@ def describe_site(config: Config) -> dict[str, object]:
                 "level": layout.floor[index].item(),
                 "heading": layout.heading[index].item(),
                 "bearings": has_heading(sensor),
+                "moving": sensor.moving,
                 "linear": sensor.linear,
                 "view": sensor.field_of_view,
             }

@@ -1,7 +1,7 @@
 """How each sensor is doing, and what is heard that the configuration does not know."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 import msgspec
@@ -24,7 +24,8 @@ class SensorReport(msgspec.Struct, frozen=True):
     """An entry of /api/sensors."""
 
     sensor: str
-    position: list[float]
+    position: list[float] | None
+    path: list[tuple[float, float]]
     floor: str | None
     state: Health
     last_heard: float | None
@@ -34,6 +35,7 @@ class SensorReport(msgspec.Struct, frozen=True):
     heading_offset: float
     rssi_residual: float | None
     bearing_residual: float | None
+    range_residual: float | None
     weight: float
     warnings: list[str]
 
@@ -64,6 +66,7 @@ def sensor_reports(
     rates: Mapping[str, float],
     doubts: Mapping[str, Sequence[str]],
     now: float,
+    moving: Collection[str] = (),
 ) -> list[SensorReport]:
     reports = []
     for status, position, level in zip(
@@ -73,10 +76,12 @@ def sensor_reports(
         if status.weight < _DOUBTED:
             warnings.append(f"disagrees with the other sensors, so it has {status.weight:.0%} of its weight")
         state = _health(status.last_heard, now, warnings)
+        configured = None if status.sensor in moving else position
         reports.append(
             SensorReport(
                 sensor=status.sensor,
-                position=position,
+                position=[*status.path[-1], position[2]] if status.path else configured,
+                path=status.path,
                 floor=layout.floors[level] if layout.floors else None,
                 state=state,
                 last_heard=status.last_heard,
@@ -86,6 +91,7 @@ def sensor_reports(
                 heading_offset=round(status.heading_offset, 2),
                 rssi_residual=_rounded(status.rssi_residual),
                 bearing_residual=_rounded(status.bearing_residual),
+                range_residual=_rounded(status.range_residual, 3),
                 weight=round(status.weight, 3),
                 warnings=warnings,
             )
@@ -101,8 +107,8 @@ def _health(last_heard: float | None, now: float, warnings: list[str]) -> Health
     return "warning" if warnings else "ok"
 
 
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 2)
+def _rounded(value: float | None, digits: int = 2) -> float | None:
+    return None if value is None else round(value, digits)
 
 
 def unknown_sensor(stranger: Stranger) -> dict[str, object]:

@@ -25,6 +25,7 @@ function showFloors() {
 function showLegend() {
   const floor = state.showCoverage && state.coverage?.[state.level];
   $("#show-coverage").setAttribute("aria-pressed", state.showCoverage);
+  $("#show-coverage").hidden = !state.showCoverage && state.site.sensors.length > 0 && state.site.sensors.every(({ moving }) => moving);
   $("#legend").hidden = !floor;
   if (!floor) return;
   const median = floor.median != null && floor.median <= floor.limit && `median ${length(floor.median)}`;

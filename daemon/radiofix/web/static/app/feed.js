@@ -8,6 +8,7 @@ import { goLive } from "./time.js";
 const PATIENCE = 8000; // milliseconds for one request
 const RETRY = 1000;
 const HISTORY = 120; // steps of the selected target
+const HUNTED = 3; // targets; the bearings of more would hide each other
 
 let gone = null; // the newest answer of map/away
 let stretchOnShow = null;
@@ -113,6 +114,18 @@ async function fetchDetail() {
   update();
 }
 
+const anyMoving = () => state.site?.sensors.some(({ moving }) => moving);
+
+async function fetchHunted() {
+  const wanted = anyMoving() && !state.selection && !state.past && state.tracks.size <= HUNTED;
+  const hunted = [];
+  for (const track of wanted ? [...state.tracks.values()] : []) {
+    const detail = await get(`map/detail?target=${encodeURIComponent(track.id)}`);
+    if (detail) hunted.push({ track, links: detail.links.filter(({ position }) => position) });
+  }
+  if (hunted.length || state.hunted.length) update({ hunted });
+}
+
 async function fetchCoverage() {
   if (!state.showCoverage || !state.site) return;
   const coverage = await get("map/coverage");
@@ -125,7 +138,8 @@ export function startFeed() {
   const places = repeat(fetchPlaces, () => 1000, (pastFailure) => update({ pastFailure }));
   const visits = repeat(fetchVisits, () => 3000);
   let spanEnd = null;
-  const sensors = repeat(async () => update({ report: await get("api/sensors") }), () => 1500);
+  const sensors = repeat(async () => update({ report: await get("api/sensors") }), () => (anyMoving() ? 500 : 1500));
+  repeat(fetchHunted, () => 500);
   const detail = repeat(fetchDetail, () => 250);
   const coverage = repeat(fetchCoverage, () => 30000);
   subscribe((changes) => {

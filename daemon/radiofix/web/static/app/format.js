@@ -19,6 +19,13 @@ export function signed(value, digits, unit) {
   return `${Number(value.toFixed(digits)) > 0 ? "+" : ""}${fixed(value, digits)}${unit}`;
 }
 
+/** Of a link: in dB, degrees and metres. */
+export const residuals = (link, decibelDigits) => [
+  signed(link.rssi_residual, decibelDigits, " dB"),
+  signed(link.bearing_residual, 0, "°"),
+  signed(link.range_residual, 2, " m"),
+];
+
 export function length(metres) {
   if (metres >= 999.5) return `${Number((metres / 1000).toFixed(1))} km`;
   return `${Number(metres.toFixed(metres < 0.995 ? 2 : metres < 9.95 ? 1 : 0))} m`;

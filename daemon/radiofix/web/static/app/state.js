@@ -27,6 +27,8 @@ export const state = {
   spanEnd: null,
   /** The target being explained: its track, its newest detail, a history of its filter, and its visits. */
   selection: null,
+  /** While no target is selected: each `track` that a moving sensor may be hunting, with its `links`. */
+  hunted: [],
   /** Whether the fold with the filter's internals is open. */
   internals: false,
   /** The name of the sensor that the user is pointing at in a table. */
@@ -67,5 +69,19 @@ export function age(time) {
 }
 
 export const howLongAgo = (time) => `${duration(age(time))} ${state.past ? "earlier" : "ago"}`;
+
+/** Where a sensor is now. Undefined for one that moves and has not said so. */
+export function placeOf(sensor, report) {
+  const [x, y] = report?.path?.at(-1) ?? [];
+  if (x !== undefined) return state.past ? undefined : { x, y };
+  return sensor.moving ? undefined : sensor;
+}
+
+/** A moving sensor has a link for each place. This keeps the newest of each sensor. */
+export function newestLinks(links = []) {
+  const newest = new Map();
+  for (const link of links) if (!(newest.get(link.sensor)?.time > link.time)) newest.set(link.sensor, link);
+  return newest;
+}
 
 export const levelOf = (floor) => Math.max(state.site.floors.findIndex(({ name }) => name === floor), 0);

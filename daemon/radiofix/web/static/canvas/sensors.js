@@ -1,7 +1,7 @@
-// Sensors with their heading and health, and the spot that the user has clicked.
+// Sensors with their heading, path and health, and the spot that the user has clicked.
 
-import { joined, signed, visible } from "../app/format.js";
-import { state } from "../app/state.js";
+import { joined, residuals, visible } from "../app/format.js";
+import { newestLinks, placeOf, state } from "../app/state.js";
 import { theme } from "../app/theme.js";
 import { camera } from "./camera.js";
 import { RANK, shortened } from "./labels.js";
@@ -13,16 +13,21 @@ export const radians = (degrees) => (degrees * Math.PI) / 180;
 
 export function drawSensors(context, labels) {
   const reports = new Map(state.report?.sensors.map((report) => [report.sensor, report]));
-  const links = new Map(state.selection?.detail?.links.map((link) => [link.sensor, link]));
-  const shown = state.site.sensors
-    .map((sensor) => ({ sensor, spot: camera.toScreen(sensor.x, sensor.y) }))
-    .filter(({ sensor, spot }) => camera.sees(...spot, 30) && sensor.level === state.level);
-  const small = shown.length > MANY;
-  for (const { sensor, spot } of shown) {
+  const links = newestLinks(state.selection?.detail?.links);
+  const shown = [];
+  for (const sensor of state.site.sensors) {
     const report = reports.get(sensor.name);
+    const place = placeOf(sensor, report);
+    if (!place || sensor.level !== state.level) continue;
+    if (report?.path?.length) drawPath(context, report.path);
+    const spot = camera.toScreen(place.x, place.y);
+    if (camera.sees(...spot, 30)) shown.push({ sensor, spot, report });
+  }
+  const small = shown.length > MANY;
+  for (const { sensor, spot, report } of shown) {
     const health = report?.state ?? "unheard";
     const colour = { ok: theme.sensor, warning: theme.warn, silent: theme.bad, unheard: theme.soft }[health];
-    const aims = sensor.bearings || report?.bearing_residual != null;
+    const aims = !sensor.moving && (sensor.bearings || report?.bearing_residual != null);
     const focused = sensor.name === state.focus;
     const size = small ? 3 : camera.width < 600 ? 4 : 5;
     if (aims) drawHeading(context, spot, sensor, report?.heading_offset ?? 0, colour, small ? 11 : 4.6 * size);
@@ -33,8 +38,8 @@ export function drawSensors(context, labels) {
     const link = links.get(sensor.name);
     if (small && !focused && !link && !TROUBLE[health]) continue;
     const explained = link && state.internals && (focused || links.size <= camera.width / 60);
-    const residuals = explained ? [signed(link.rssi_residual, 0, " dB"), signed(link.bearing_residual, 0, "°")] : [];
-    labels.add(sensor, joined(shortened(visible(sensor.name)), TROUBLE[health], ...residuals), ...spot, {
+    const figures = explained ? residuals(link, 0) : [];
+    labels.add(sensor, joined(shortened(visible(sensor.name)), TROUBLE[health], ...figures), ...spot, {
       rank: focused ? RANK.selected : RANK.sensor,
       colour: health === "ok" ? theme.sensor : colour,
       font: "500 11px",
@@ -42,6 +47,12 @@ export function drawSensors(context, labels) {
       heading: aims ? radians(sensor.heading) : null,
     });
   }
+}
+
+function drawPath(context, path) {
+  context.beginPath();
+  for (const place of path) context.lineTo(...camera.toScreen(...place));
+  Object.assign(context, { globalAlpha: 0.45, strokeStyle: theme.sensor, lineWidth: 1.6 }).stroke();
 }
 
 /** A fan as wide as its field of view, and an arrow along azimuth 0. */

@@ -2,7 +2,7 @@
 
 import { $, element, setRows, setText, setTexts } from "../app/dom.js";
 import { ago, capital, count, rate, signed, visible } from "../app/format.js";
-import { state, update } from "../app/state.js";
+import { placeOf, state, update } from "../app/state.js";
 import { reveal } from "../canvas/camera.js";
 import { filtered } from "./filter.js";
 
@@ -12,17 +12,18 @@ function showOnMap(name) {
   const sensor = state.site.sensors.find((each) => each.name === name);
   if (!sensor) return;
   update({ focus: name, level: sensor.level });
-  reveal(sensor);
+  const place = placeOf(sensor, state.report.sensors.find((report) => report.sensor === name));
+  if (place) reveal(place);
 }
 
 function create({ sensor }) {
   const name = element("td", { title: visible(sensor) }, element("i", { className: "dot" }), visible(sensor));
-  const figures = Array.from({ length: 3 }, () => element("td"));
+  const figures = Array.from({ length: 4 }, () => element("td"));
   return element(
     "tbody",
     {},
     element("tr", { tabIndex: 0, onfocus: () => showOnMap(sensor) }, name, ...figures),
-    element("tr", {}, element("td", { className: "warnings", colSpan: 4 })),
+    element("tr", {}, element("td", { className: "warnings", colSpan: 5 })),
   );
 }
 
@@ -36,6 +37,7 @@ function fill(body, report) {
     heard ? ago(silence) : "never",
     heard ? rate(report.rate) : "",
     signed(report.gain, 1, " dB"),
+    signed(report.range_residual, 2, " m"),
   ]);
   warnings.hidden = !report.warnings.length;
   setText(warnings.cells[0], report.warnings.map(visible).map(capital).join("\n"));
@@ -53,6 +55,7 @@ export function showSensors() {
     words: ({ sensor, floor }) => [sensor, floor],
     order: (a, b) => URGENCY.indexOf(a.state) - URGENCY.indexOf(b.state),
   });
+  $("#sensor-table").classList.toggle("ranging", reports.some((report) => report.range_residual != null));
   setRows($("#sensor-table"), reports, { key: ({ sensor }) => sensor, create, update: fill });
   $("#dropped").hidden = !dropsByCount().length;
   setRows($("#drops"), dropsByCount(), {
