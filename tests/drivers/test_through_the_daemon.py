@@ -133,7 +133,6 @@ def test_every_format_places_its_tag_and_only_a_broken_message_is_dropped(site):
     feed_until(all_placed, send, lambda: f"the tags of {TAGS.keys() - placed}")
     assert {heard.json["target"] for heard in site.client.heard} == set(TAGS.values())
     assert site.daemon.metric("dropped_readings_total") == 0
-    wait_until(lambda: 'range_residual_meters{sensor="sw"}' in site.daemon.get("/metrics")[1], "the residual")
     site.client.publish("espresense/devices/watch/sw", "{broken")
     site.daemon.wait_metric("dropped_readings_total", reason="unparseable")
     assert LOGIN["password"] not in site.daemon.log

@@ -13,7 +13,7 @@ from radiofix import Estimate
 from radiofix.service.metrics import METRICS
 from support import needs
 from support.broker import Client, Mosquitto, retained, wait_until
-from support.daemon import HALVES, Daemon, feed_until, room, sighting
+from support.daemon import CORNERS, HALVES, Daemon, feed_until, room, sighting
 
 READINGS = "radiofix/readings"
 
@@ -196,11 +196,11 @@ def test_every_metric_is_served_documented_and_passes_promtool(site):
         names = (re.sub("_(bucket|sum|count)$", "", sample.name) for sample in daemon.samples())
         return {name for name in names if name.startswith("radiofix_")}
 
-    feed_until(
-        lambda: served() == documented,
-        lambda: client.publish(READINGS, sighting('odd"\\', 3, 4, time=time.time())),
-        lambda: served() ^ documented,
-    )
+    def send():
+        readings = sighting('odd"\\', 3, 4, time=time.time())
+        client.publish(READINGS, [r | {"range": math.dist(CORNERS[r["sensor"]], (3, 4))} for r in readings])
+
+    feed_until(lambda: served() == documented, send, lambda: served() ^ documented)
     wait_until(lambda: time.time() - daemon.metric("sensor_last_heard_timestamp_seconds", sensor="sw") < 60)
     check = [needs.program("promtool"), "check", "metrics"]
     result = subprocess.run(

@@ -96,15 +96,21 @@ def test_a_moving_sensor_has_its_path_and_bearings_and_a_range_is_a_ring(browser
         def car():
             return json.loads(daemon.get("/api/sensors")[1])["sensors"][0]
 
+        def has_line(x, y):
+            """Stronger than an ellipse's fill."""
+            return any(view.pixel("#marks", x, y + step)[3] > 50 for step in (-0.2, 0, 0.2))
+
         assert car()["position"] is None
-        feed_until(lambda: "fox" in estimates(daemon), lambda: say(daemon, readings), "the target")
+        for reading in readings:
+            say(daemon, reading)
+        wait_until(lambda: car()["path"][-1:] == [[70, 10]], "the drive")
         assert car()["position"][:2] == [70, 10]
         wait_until(lambda: view.pixel("#marks", 70, 10)[3] == 255, "the car")
-        wait_until(lambda: view.pixel("#marks", 25, 10)[3], "its path")
-        wait_until(lambda: view.pixel("#marks", 25, 25)[3], "its first bearing")
-        assert view.pixel("#marks", 90, 90)[3] == 0
+        wait_until(lambda: has_line(25, 10), "its path")
+        wait_until(lambda: has_line(25, 25), "its first bearing")
+        assert not has_line(102, 86)
         view.page.locator("#target-rows").get_by_text("fox").click()
-        wait_until(lambda: view.pixel("#marks", 90, 90)[3], "the ring")
+        wait_until(lambda: has_line(102, 86), "the ring")
         view.page.get_by_text("Inside the filter").click()
         view.wait_text("#residuals", re.compile(r"^car\s+[−+]?\d+°\s+post\s+[−+]?\d+\.\d\d m"))
 
