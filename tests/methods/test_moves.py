@@ -1,4 +1,7 @@
 import math
+import subprocess
+import sys
+from typing import get_args, get_type_hints
 
 import numpy as np
 import pytest
@@ -6,13 +9,15 @@ from PIL import Image
 
 from benchmarks.papers.textbook import textbook_tracker
 from radiofix import Reading, Tracker, load_config
-from radiofix.kernel.records import LOG_WEIGHT, VX, VY, X, Y
+from radiofix.config.filter import Filter
+from radiofix.kernel.moves import choice
+from radiofix.kernel.records import LOG_WEIGHT, POSTERIOR, VX, VY, X, Y
 from radiofix.simulation import ESPRESENSE, Simulation, grid_site, still
 from radiofix.tracking.playback import play
 from support.methods import SITE, cloud_of, mean_error, walk_through
 from support.tracking import exact
 
-MOVES = ["roughen", "regularize", "mcmc", "temper"]
+MOVES = [move for move in choice.MOVES if move != "none"]
 VARIANTS = [*(f"move={move}" for move in MOVES), "resampling=kld-gradient"]
 NOISE, PUSH = 0.25, 1.0  # m, and m/s in each second
 
@@ -51,7 +56,7 @@ def distinct_share(cloud):
     return np.unique(cloud[[X, Y]], axis=1).shape[1] / cloud.shape[1]
 
 
-@pytest.mark.parametrize("move", ["none", "mcmc", "temper"])
+@pytest.mark.parametrize("move", ["none", "mcmc", "temper", "auxiliary"])
 def test_the_cloud_is_the_exact_posterior_with_or_without_the_move(move):
     cloud, mean, cov, _ = linear_run(move)
     assert cloud[[X, VX]].mean(axis=1) == pytest.approx(mean, abs=0.04)
@@ -60,9 +65,47 @@ def test_the_cloud_is_the_exact_posterior_with_or_without_the_move(move):
 
 
 def test_moves_restore_the_variety_that_resampling_takes_away():
-    shares = {move: distinct_share(linear_run(move, 4000)[0]) for move in ("none", *MOVES)}
+    shares = {
+        move: distinct_share(linear_run(move, 4000)[0])
+        for move in ("none", *MOVES[:4], "mean-shift", "genetic")
+    }
     assert shares["none"] * 1.5 < shares["mcmc"] < shares["temper"]
-    assert min(shares["roughen"], shares["regularize"]) > 0.99
+    assert min(shares["roughen"], shares["regularize"], shares["mean-shift"]) > 0.99
+    assert shares["genetic"] > shares["none"] + 0.08
+
+
+def test_every_move_can_be_chosen_and_only_the_chosen_one_is_loaded():
+    assert get_args(get_type_hints(Filter)["move"]) == tuple(choice.MOVES)
+    program = f"""
+import radiofix
+from radiofix.kernel.moves.choice import MOVES
+radiofix.Tracker(radiofix.load_config({SITE}, ["filter.move=roughen"])).warm_up()
+from radiofix.kernel.sources.entries import rejuvenate
+print(*(name for name, hooks in MOVES.items() for hook in hooks.values() if hook.overloads))
+print(*rejuvenate.overloads)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["roughen"]
+
+
+@pytest.mark.parametrize(("move", "gain"), [("auxiliary", 1.1), ("swarm", 1.5), ("ant-colony", 1.5)])
+def test_a_move_that_looks_at_the_readings_first_keeps_more_particles_effective(move, gain):
+    plain, sighted = (linear_run(each, 4000)[3].inspect("tag") for each in ("none", move))
+    assert sighted.effective_share > gain * plain.effective_share
+
+
+def test_mean_shift_draws_particles_together_before_its_kernel_spreads_them():
+    before, after = (linear_run(each, 4000, steps=2)[0][X] for each in ("none", "mean-shift"))
+    slope, _ = np.polyfit(before, after, 1)
+    assert 0.8 < slope < 0.95
+
+
+def test_merged_particles_share_one_likelihood_and_split_into_their_own_states():
+    plain, merged = (
+        linear_run(each, 4000, 2, resampling="emim", threshold=1e-9)[0] for each in ("none", "merge-split")
+    )
+    np.testing.assert_array_equal(plain[[X, Y, VX, VY]], merged[[X, Y, VX, VY]])
+    assert len(np.unique(merged[POSTERIOR])) <= 144 < len(np.unique(plain[POSTERIOR]))
+    assert np.corrcoef(plain[POSTERIOR], merged[POSTERIOR])[0, 1] > 0.5
 
 
 def test_tempering_bridges_a_sharp_likelihood_and_so_keeps_more_particles_effective():

@@ -28,7 +28,19 @@ class Filter(Section, frozen=True):
     """Metres. A share of the spacing of the sensors unless set."""
     kld_sigma: Annotated[float, Meta(ge=0, le=100)] = 0.1
     """The lower bound of `kld-gradient`'s shift, in bins."""
-    move: Literal["none", "roughen", "regularize", "mcmc", "temper"] = "none"
+    move: Literal[
+        "none",
+        "roughen",
+        "regularize",
+        "mcmc",
+        "temper",
+        "auxiliary",
+        "mean-shift",
+        "genetic",
+        "swarm",
+        "ant-colony",
+        "merge-split",
+    ] = "none"
     noise: Literal["gaussian", "student", "stable"] = "student"
     motion: Motion = "person"
     threads: Annotated[int, Meta(ge=1, le=64)] = 1

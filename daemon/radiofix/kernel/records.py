@@ -37,7 +37,6 @@ KINDS = 3
 OFFSETS = 11  # that a sensor may be off by
 GAUSSIAN, STUDENT, STABLE = range(3)
 SYSTEMATIC, STRATIFIED, RESIDUAL, MULTINOMIAL = range(4)
-NO_MOVE, ROUGHEN, REGULARIZE, MCMC, TEMPER = range(5)
 
 MAX_LINKS = 48
 NEIGHBOURS = 24  # sensors around the loudest whose silence is listened to
@@ -106,7 +105,6 @@ class Model:
     min_count: Whole
     always: Whole
     adaptive: Whole
-    gradient: Whole
     perplexity: Whole
     alpha: Time
     max_rule: Whole  # alpha is -inf, which compiled code must not meet
@@ -116,7 +114,6 @@ class Model:
     kld_quantile: Real
     kld_bin: Real
     kld_sigma: Real
-    move: Whole
 
 
 class Sensor:

@@ -10,7 +10,7 @@ from radiofix.kernel.kld import needed_size
 from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.memory import remember
 from radiofix.kernel.motion import predict
-from radiofix.kernel.moves.select import after_resampling, update_with_move
+from radiofix.kernel.moves.hooks import EXTEND, RENEW, UPDATE, call_hook
 from radiofix.kernel.prior import locate_hearers
 from radiofix.kernel.records import (
     LOG_WEIGHT,
@@ -49,11 +49,11 @@ def advance(
     clouds: Floats,
     due: Indices,
     now: float,
-    moves: bool | None,
+    hooks: NDArray[np.uint64],
 ) -> None:
     """Bring the tracks in the slots `due` to `now`, with the readings that their links have absorbed.
 
-    With `moves` None, numba leaves the moves and `kld-gradient` out, which shortens the first start.
+    `hooks` are the addresses of the chosen move, from `moves.choice`.
     """
     world = World(models[0], sensors, walkable, zones, maps)
     work = Work(rows, spare_clouds, index, bins, evidence)
@@ -69,11 +69,11 @@ def advance(
         factors = take_readings(world, work, track, own, now, elapsed)
         if born:
             seed(world, work, track, cloud, factors)
-        elif moves is None:
+        elif hooks[UPDATE]:
+            call_hook(hooks[UPDATE], world, work, track, cloud, factors, elapsed)
+        else:
             predict(world, work, track, cloud, track.count, elapsed)
             weigh(world, work, track, cloud, track.count, factors, cloud[LOG_WEIGHT])
-        else:
-            update_with_move(world, work, track, cloud, factors, elapsed)
         normalise(cloud[LOG_WEIGHT], weight, track.count)
         track.effective = effective_size(model, weight, track.count)
         track.share = track.effective / f32(track.count)
@@ -86,8 +86,9 @@ def advance(
             wanted = needed_size(model, work, track, cloud) if model.adaptive else model.capacity
             resample(model, work, track, cloud, wanted)
             track.resamplings += 1
-            if moves is not None and not (born or mended):
-                after_resampling(world, work, track, cloud, factors, elapsed)
+            for hook in (hooks[RENEW], hooks[EXTEND]):
+                if hook and not (born or mended):
+                    call_hook(hook, world, work, track, cloud, factors, elapsed)
         if model.probes > 0 and now - track.probed >= max(track.tick, _MIN_PROBE_INTERVAL):
             track.probed = now
             recover(world, work, track, own, cloud, factors)

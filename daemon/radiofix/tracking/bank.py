@@ -1,5 +1,6 @@
 """The memory of all filters, and the calls into the kernel that work on it."""
 
+import functools
 import hashlib
 import math
 import mmap
@@ -14,6 +15,7 @@ from radiofix.kernel import records
 from radiofix.kernel.fixed import advance_fixed
 from radiofix.kernel.health import judge_sensors
 from radiofix.kernel.links import absorb
+from radiofix.kernel.moves.choice import hooks_of
 from radiofix.kernel.records import Indices, Records, Work, dtype_of
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
@@ -59,7 +61,11 @@ class Bank:
         self._threads = (
             ThreadPoolExecutor(settings.threads, "radiofix-kernel") if settings.threads > 1 else None
         )
-        self._moves = True if settings.move != "none" or settings.resampling == "kld-gradient" else None
+
+    @functools.cached_property
+    def _hooks(self) -> NDArray[np.uint64]:
+        settings = self.scene.config.filter
+        return hooks_of(settings.move, settings.resampling == "kld-gradient", self.scene.world, self._works[0])
 
     def open(self, slot: int, target: str, settings: Target) -> None:
         self.tracks[slot : slot + 1] = 0
@@ -127,7 +133,7 @@ class Bank:
             self._advance_fixed(nobody, 0.0)
 
     def _advance(self, work: Work, due: Indices, now: float) -> None:
-        advance(*self.scene.arrays, *work, self.tracks, self.links, self.clouds, due, now, self._moves)
+        advance(*self.scene.arrays, *work, self.tracks, self.links, self.clouds, due, now, self._hooks)
 
     def _advance_fixed(self, due: Indices, now: float) -> None:
         advance_fixed(*self.scene.arrays, *self._works[0], self.tracks, self.links, self.clouds, due, now)

@@ -69,7 +69,6 @@ def build_model(config: Config, layout: Layout) -> Records:
         "min_count": min(settings.min_particles, settings.particles),
         "always": settings.resampling not in ("emim", "emim-kld"),
         "adaptive": "kld" in settings.resampling,
-        "gradient": settings.resampling == "kld-gradient",
         "perplexity": settings.criterion == "perplexity",
         "max_rule": settings.alpha < -1e6,
         "alpha": max(settings.alpha, -1e6),
@@ -78,7 +77,6 @@ def build_model(config: Config, layout: Layout) -> Records:
         "kld_quantile": -NormalDist().inv_cdf(settings.kld_delta),
         "kld_bin": settings.kld_bin or layout.spacing / _BINS_PER_SPACING,
         "kld_sigma": settings.kld_sigma,
-        "move": records.NO_MOVE if settings.move == "none" else getattr(records, settings.move.upper()),
     }
     for name, value in values.items():
         if name in (models.dtype.names or ()):  # the others go into sensors and tracks

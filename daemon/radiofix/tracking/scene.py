@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from radiofix.config import Config
 from radiofix.kernel.detection import UNHEARD
-from radiofix.kernel.records import NEIGHBOURS, Floats, Records, Sensor, dtype_of
+from radiofix.kernel.records import NEIGHBOURS, Floats, Records, Sensor, World, dtype_of
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import Calibration, RadioMap, SensorFit
 from radiofix.site.grids import walkable_grid, zone_grid
@@ -35,6 +35,10 @@ class Scene:
     @property
     def arrays(self) -> tuple[Records, Records, NDArray[np.uint8], NDArray[np.uint16], Floats]:
         return self.models, self.sensors, self.walkable, self.zones, self.maps
+
+    @property
+    def world(self) -> World:
+        return World(self.models[0], *self.arrays[1:])
 
 
 def build_scene(config: Config, calibration: Calibration) -> Scene:

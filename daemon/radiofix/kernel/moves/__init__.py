@@ -1,1 +1,1 @@
-"""Moves against impoverishment, one to a file. `select` says where in a step each one acts."""
+"""Moves against impoverishment, one to a file. `choice` says where in a step each one acts."""

@@ -32,7 +32,9 @@ _PROBE = 0.05  # of a bin: the step of the finite difference
 
 
 @internal
-def add_gradient_particles(world: World, work: Work, track: Track, cloud: Floats, factors: int) -> None:
+def add_gradient_particles(
+    world: World, work: Work, track: Track, cloud: Floats, factors: int, _elapsed: float
+) -> None:
     """After a resampling: for each occupied bin, add a particle further up the likelihood."""
     model, count, added = world.model, track.count, 0
     for i in range(count):

@@ -1,8 +1,10 @@
 """Shift particles at random, but never off the site or into a wall."""
 
+from radiofix.kernel.arrays import dot, fill
 from radiofix.kernel.compiler import f32, inlined, internal
 from radiofix.kernel.draws import normal_pair
-from radiofix.kernel.records import FLOOR, Floats, Track, World, X, Y, next_key
+from radiofix.kernel.records import FLOOR, WEIGHT, Floats, Track, Work, World, X, Y, next_key
+from radiofix.kernel.summary import cholesky, second_moment
 from radiofix.kernel.terrain import is_walkable, reflect
 
 
@@ -12,6 +14,14 @@ def place(world: World, cloud: Floats, i: int, x: float, y: float) -> None:
     x, y = reflect(x, model.half_width), reflect(y, model.half_depth)
     if not model.masked or is_walkable(world, x, y, cloud[FLOOR, i] if model.floors > 1 else f32(0)):
         cloud[X, i], cloud[Y, i] = x, y
+
+
+@internal
+def shape_of(work: Work, track: Track, cloud: Floats) -> tuple[float, float, float]:
+    """The Cholesky factor of the covariance of an equally weighted cloud."""
+    count, weight, x, y = track.count, work.rows[WEIGHT], cloud[X], cloud[Y]
+    fill(weight, count, f32(1 / count))
+    return cholesky(second_moment(weight, x, y, count, dot(weight, x, count), dot(weight, y, count)))
 
 
 @internal

@@ -10,9 +10,10 @@ from radiofix.kernel.compiler import f32, internal
 from radiofix.kernel.draws import uniform
 from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.motion import copy_cloud, predict
+from radiofix.kernel.moves.search import accept, take_trials
+from radiofix.kernel.moves.weighing import apply_fit, propagate
 from radiofix.kernel.records import (
     FIT,
-    LOG_WEIGHT,
     PARENTS,
     SPARE,
     TRIAL,
@@ -22,18 +23,23 @@ from radiofix.kernel.records import (
     Work,
     World,
     next_key,
-    uses_row,
 )
 from radiofix.kernel.resampling import follow_ancestors, reorder
 
 
 @internal
-def propagate(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
-    """Predict, keeping the parents, and leave the log-likelihoods in FIT."""
-    copy_cloud(world.model, cloud, work.clouds[PARENTS], track.count)
-    predict(world, work, track, cloud, track.count, elapsed)
-    fill(work.rows[FIT], track.count, f32(0))
-    weigh(world, work, track, cloud, track.count, factors, work.rows[FIT])
+def update_keeping_parents(
+    world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float
+) -> None:
+    propagate(world, work, track, cloud, factors, elapsed)
+    apply_fit(work, track, cloud, 1.0)
+
+
+@internal
+def resample_move(
+    world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float
+) -> None:
+    metropolis(world, work, track, cloud, factors, elapsed, 1.0)
 
 
 @internal
@@ -52,14 +58,5 @@ def metropolis(
     key = next_key(track)
     for i in range(count):
         margin[i] = f32(power) * (trial_fit[i] - fit[i]) - f32(LN2) * log2(uniform(key, i))
-    _accept(margin, trial_fit, fit, count)
-    for row in range(LOG_WEIGHT):
-        if uses_row(model, row):
-            _accept(margin, trial[row], cloud[row], count)
-
-
-@internal
-def _accept(margin: Floats, proposed: Floats, present: Floats, count: int) -> None:
-    for i in range(count):
-        new, old = proposed[i], present[i]
-        present[i] = new if margin[i] > 0 else old
+    accept(margin, trial_fit, fit, count)
+    take_trials(world, work, track, cloud, margin)

@@ -9,7 +9,7 @@ _TUNING = 0.2  # K; the review leaves the size of the jitter open
 
 
 @internal
-def roughen(world: World, work: Work, track: Track, cloud: Floats) -> None:
+def roughen(world: World, work: Work, track: Track, cloud: Floats, _factors: int, _elapsed: float) -> None:
     """Jitter each coordinate by K·E·N^(-1/2), where E is the cloud's extent in it."""
     scale = _TUNING * track.count**-0.5
     wide, deep = _extent(work, cloud[X], track.count), _extent(work, cloud[Y], track.count)

@@ -3,10 +3,11 @@
 A likelihood too sharp for the cloud is applied in parts, with a resampling and a move between them.
 """
 
-from radiofix.kernel.compiler import f32, internal
-from radiofix.kernel.ess import effective_size, normalise, threshold
+from radiofix.kernel.compiler import internal
+from radiofix.kernel.ess import threshold
 from radiofix.kernel.moves.mcmc import metropolis
-from radiofix.kernel.records import FIT, LOG_WEIGHT, SPARE, WEIGHT, Floats, Track, Work, World
+from radiofix.kernel.moves.weighing import apply_fit, propagate, size_after
+from radiofix.kernel.records import Floats, Track, Work, World
 from radiofix.kernel.resampling import resample
 
 _MAX_BRIDGES = 5
@@ -15,32 +16,23 @@ _SLACK = 0.5  # a bridge may take the effective size this far below the threshol
 
 
 @internal
-def temper(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> float:
-    """Apply parts of the likelihood in FIT. Returns the power of it that is left to apply."""
+def temper(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
+    """The last bridge ends at the whole likelihood, and the step's own resampling follows it."""
+    propagate(world, work, track, cloud, factors, elapsed)
     model, count = world.model, track.count
     least = _SLACK * threshold(model, count) * count
     left = 1.0
     for _ in range(_MAX_BRIDGES):
         part = left
         for _ in range(_MAX_HALVINGS):
-            if _size_after(world, work, track, cloud, part) >= least:
+            if size_after(world, work, track, cloud, part) >= least:
                 break
             part /= 2
         if part == left:
             break
-        _size_after(world, work, track, cloud, part)
+        size_after(world, work, track, cloud, part)
         resample(model, work, track, cloud, count)
         track.resamplings += 1
         left -= part
         metropolis(world, work, track, cloud, factors, elapsed, 1 - left)
-    return left
-
-
-@internal
-def _size_after(world: World, work: Work, track: Track, cloud: Floats, part: float) -> float:
-    """The effective size with this power of the likelihood, whose weights stay in WEIGHT."""
-    tried = work.rows[SPARE]
-    for i in range(track.count):
-        tried[i] = cloud[LOG_WEIGHT, i] + f32(part) * work.rows[FIT, i]
-    normalise(tried, work.rows[WEIGHT], track.count)
-    return effective_size(world.model, work.rows[WEIGHT], track.count)
+    apply_fit(work, track, cloud, left)
