@@ -1,6 +1,7 @@
 from hypothesis import HealthCheck, settings
 
 import radiofix
+from radiofix.kernel.moves.choice import MOVES
 
 settings.register_profile(
     "quick",
@@ -20,6 +21,15 @@ def pytest_sessionstart(session):
     of loading makes seeded results independent of how the tests are dealt out.
     """
     if getattr(session.config.option, "numprocesses", None) or hasattr(session.config, "workerinput"):
-        site = {"site": {"bounds": [[0, 0], [9, 9]]}, "sensors": {"a": {"position": [0, 0]}}}
-        for setting in ("filter.motion=fixed", "filter.move=mcmc", "anonymous.enabled=true"):
+        site = {
+            "site": {"bounds": [[0, 0], [9, 9]]},
+            "sensors": {f"s{n}": {"position": [n, 0]} for n in range(3)},
+        }
+        moves = [f"filter.move={move}" for move in MOVES]
+        for setting in (
+            "targets.a.sources=2",
+            *moves,
+            "filter.resampling=kld-gradient",
+            "anonymous.enabled=true",
+        ):
             radiofix.Tracker(radiofix.load_config(site, [setting])).warm_up()

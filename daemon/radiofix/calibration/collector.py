@@ -54,7 +54,8 @@ class Collector:
             if not self._close(target) and full:
                 return  # it is at a place that is known already: give another its turn
         if leg is None:
-            if len(self._open) >= MAX_FOLLOWED:
+            # Several transmitters under one id are at no one place, and would teach false headings.
+            if len(self._open) >= MAX_FOLLOWED or (self._identities.settings(target).sources or 1) > 1:
                 return
             leg = self._open[target] = _OpenLeg(time, time)
         leg.end = time

@@ -32,6 +32,7 @@ def contradictions(config: Config) -> Iterator[Problem]:
         yield from polygon_faults(("zones", name, "polygon"), zone.polygon)
     for name, target in config.targets.items():
         yield from _target(name, target)
+        yield from _sources(name, target, config)
     yield from _floor_names(config)
     yield from _ids("sensors", config.sensors)
     yield from _ids("targets", config.targets)
@@ -147,6 +148,22 @@ def _target(name: str, target: Target) -> Iterator[Problem]:
     if target.floor is not None and target.position is None:
         yield Problem(
             ("targets", name, "floor"), "is the floor of a fixed position; add position, or remove it"
+        )
+
+
+def _sources(name: str, target: Target, config: Config) -> Iterator[Problem]:
+    if (target.sources or 1) == 1:
+        return
+    key = ("targets", name, "sources")
+    if target.motion not in (None, "fixed"):
+        yield Problem(key, f'is for transmitters that stay put; remove it, or motion = "{target.motion}"')
+    if target.position is not None:
+        yield Problem(key, "is for transmitters that are to be found; remove it, or position")
+    if (staying := sum(not sensor.moving for sensor in config.sensors.values())) < 3:
+        yield Problem(
+            key,
+            f"needs bearings from 3 sensors that do not move, and the site has {staying}: "
+            "with fewer, every crossing of two bearings could be a transmitter",
         )
 
 

@@ -1,7 +1,9 @@
 """Keys that say which targets are tracked, and what is known of them."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from radiofix.config.section import Position, Positive, Section
 
@@ -22,6 +24,8 @@ class Target(Section, frozen=True):
     name: str | None = None
     aliases: tuple[str, ...] = ()
     motion: Motion | None = None
+    sources: Annotated[int, Meta(ge=1, le=8)] | None = None
+    """The most transmitters that may share the id. Above 1, they are fixed, and told apart by bearings."""
     height: float | None = None
     power: float | None = None
     """dBm at 1 m. Estimated unless set."""

@@ -9,7 +9,7 @@ from radiofix.config import Config
 from radiofix.service.consumer import Consumer
 from radiofix.service.thinning import Thinner
 from radiofix.service.topics import topic_level
-from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.estimate import Estimate, has_passing_id
 from radiofix_drivers.transports.mqtt_packets import Message
 
 _KMH = 3.6  # in one metre per second
@@ -34,8 +34,8 @@ class OwnTracks(Consumer):
         for estimate in estimates:
             if estimate.state == "away":
                 self._thinner.forget(estimate.target)
-            # An anonymous track's id is new each time, and would leave a device behind each time.
-            elif estimate.existence is None and estimate.latitude is not None:
+            # A made-up id is new each time, and would leave a device behind each time.
+            elif not has_passing_id(estimate) and estimate.latitude is not None:
                 self._thinner.offer(estimate)
         return self.tick()
 

@@ -65,7 +65,9 @@ class Bank:
     @functools.cached_property
     def _hooks(self) -> NDArray[np.uint64]:
         settings = self.scene.config.filter
-        return hooks_of(settings.move, settings.resampling == "kld-gradient", self.scene.world, self._works[0])
+        return hooks_of(
+            settings.move, settings.resampling == "kld-gradient", self.scene.world, self._works[0]
+        )
 
     def open(self, slot: int, target: str, settings: Target) -> None:
         self.tracks[slot : slot + 1] = 0
@@ -129,7 +131,8 @@ class Bank:
     def warm_up(self) -> None:
         config, nobody = self.scene.config, np.zeros(0, np.uint32)
         self.advance(np.zeros(0, dtype_of(records.Sample)), nobody, 0.0)
-        if "fixed" in (config.filter.motion, *(table.motion for table in config.targets.values())):
+        motions = ("fixed" if (table.sources or 1) > 1 else table.motion for table in config.targets.values())
+        if "fixed" in (config.filter.motion, *motions):
             self._advance_fixed(nobody, 0.0)
 
     def _advance(self, work: Work, due: Indices, now: float) -> None:

@@ -4,6 +4,9 @@ from typing import Literal
 
 import msgspec
 
+ANONYMOUS = "anon-"  # and a number: the id of an anonymous track
+SOURCE_MARK = "~"  # between an id and the number of a further transmitter that uses it
+
 
 class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     """Where a target is at `time`, in metres and seconds. Encoded as it stands, it is the MQTT payload."""
@@ -27,4 +30,11 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     latitude: float | None = None
     longitude: float | None = None
     existence: float | None = None
-    """Of an anonymous track: the probability that it is a real target."""
+    """Of an anonymous track, or one of an id's `sources`: the probability that it is a real target."""
+
+
+def has_passing_id(estimate: Estimate) -> bool:
+    """Whether the tracker made the id up, so that it will not mean this target again once that has gone."""
+    return estimate.existence is not None and (
+        estimate.target.startswith(ANONYMOUS) or SOURCE_MARK in estimate.target
+    )

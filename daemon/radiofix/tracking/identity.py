@@ -109,4 +109,6 @@ class Identities:
             for key, value in msgspec.structs.asdict(table).items()
             if value is not None
         }
+        if values.get("sources", 1) > 1:
+            values["motion"] = "fixed"
         return Target(**values)

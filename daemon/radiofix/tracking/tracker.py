@@ -22,6 +22,7 @@ from radiofix.tracking.intake import Batch, Intake, Row, observations_of, sample
 from radiofix.tracking.output import as_away, estimates_of
 from radiofix.tracking.roster import Roster
 from radiofix.tracking.scene import apply_calibration, build_scene
+from radiofix.tracking.sources.tracker import SourceTracker
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
 from radiofix_drivers.reading import Reading, Refusal
 
@@ -50,6 +51,7 @@ class Tracker:
         self._last: tuple[list[str], Records] = [], table_of([])
         self._configure(config, calibration or _configured_calibration(config))
         self._anonymous = AnonymousTracker(self._bank.scene, self.calibration, seed, self._drop)
+        self._sources = SourceTracker(self._bank.scene, self._identities, seed)
 
     def _configure(self, config: Config, calibration: Calibration | None) -> None:
         effective, identities = in_force(config, calibration), Identities(config)
@@ -65,6 +67,7 @@ class Tracker:
         """Compile the kernel or load it from its cache, which the first step would otherwise do."""
         self._bank.warm_up()
         self._anonymous.warm_up()
+        self._sources.warm_up(self.calibration)
 
     def step(self, now: float, readings: Iterable[Reading] = ()) -> list[Estimate]:
         """Estimates at Unix time `now`: of each target that has new readings, and of each that has gone.
@@ -87,7 +90,10 @@ class Tracker:
         if batch.anonymous:
             self._count_readings(np.array([(reading.time, sensor) for sensor, reading in batch.anonymous]))
         estimates += self._anonymous.step(now, batch.anonymous)
-        return estimates + self._retire(self._roster.expired(now), now)
+        estimates += self._retire(self._roster.expired(now), now)
+        if self._sources.in_use:
+            return self._sources.split(estimates, self.observations, self.calibration)
+        return estimates
 
     def _count_readings(self, table: Records) -> None:
         sensors = table[:, 1].astype(np.intp)
@@ -181,6 +187,7 @@ class Tracker:
         self._configure(config, _configured_calibration(config) if changed else self._given)
         carry_health(bank.scene, self._bank.scene)
         self._anonymous.reconfigure(self._bank.scene, self.calibration)
+        self._leaving += self._sources.reconfigure(self._bank.scene, self._identities)
         for number, name in enumerate(self.layout.sensors):
             self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
         self._intake.held, self._last = intake.held, ([], table_of([]))
@@ -220,7 +227,7 @@ class Tracker:
             readings=self._counts["readings"],
             resamplings=self._counts["resamplings"] + int(tracks["resamplings"].sum()),
             recoveries=self._counts["recoveries"] + int(tracks["recoveries"].sum()),
-            targets=len(tracks) + self._anonymous.targets,
+            targets=len(tracks) + self._anonymous.targets + self._sources.targets,
             particles=int(tracks["count"].sum()) + self._anonymous.particles,
             effective_particles=float(started["effective"].mean()) if len(started) else 0.0,
             mim_divergence=float((1 / started["share"]).mean() - 1) if len(started) else 0.0,
@@ -247,6 +254,8 @@ class Tracker:
         ]
 
     def inspect(self, target: str) -> TargetDetail | None:
+        if source := self._sources.inspect(target):
+            return source
         slot = self._roster.slots.get(target)
         if slot is None or not self._bank.tracks["count"][slot]:
             return self._anonymous.inspect(target)

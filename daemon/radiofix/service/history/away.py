@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from msgspec.structs import replace
 
 from radiofix.config import Config
-from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.estimate import Estimate, has_passing_id
 from radiofix.tracking.identity import Identities
 
 _STRANGERS_KEPT = 7 * 86400.0  # seconds; most ids without a table are passers-by
@@ -62,14 +62,14 @@ class AwayTargets:
 
     def with_present(self, latest: Mapping[str, Estimate]) -> list[Estimate]:
         """What a later run should start from: to it, the targets that are here now will be away too."""
-        every = [*self.entries(), *(each for each in latest.values() if each.existence is None)]
+        every = [*self.entries(), *(each for each in latest.values() if not has_passing_id(each))]
         every.sort(key=lambda each: (self._identities.is_named(each.target), each.time), reverse=True)
         return [_as_last_seen(each) for each in every[: self._limit]]
 
     def _add(self, last: Estimate) -> None:
         target = last.target
-        # An anonymous track's id never returns, and one that the user has left out is not to be kept.
-        if last.existence is not None or self._identities.target(target) != target:
+        # A made-up id never returns, and one that the user has left out is not to be kept.
+        if has_passing_id(last) or self._identities.target(target) != target:
             return
         (self._named if self._identities.is_named(target) else self._strangers)[target] = _as_last_seen(last)
         self.revision += 1
@@ -79,4 +79,4 @@ class AwayTargets:
 
 
 def _as_last_seen(estimate: Estimate) -> Estimate:
-    return replace(estimate, state="away", vx=0.0, vy=0.0, particles=0)
+    return replace(estimate, state="away", vx=0.0, vy=0.0, particles=0, existence=None)

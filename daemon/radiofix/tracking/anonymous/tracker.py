@@ -16,14 +16,13 @@ from radiofix.site.fit import Calibration
 from radiofix.tracking.anonymous.paths import LIFETIME, Paths
 from radiofix.tracking.anonymous.scans import Scanner, SensorScan
 from radiofix.tracking.anonymous.sensing import Sensing
-from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.estimate import ANONYMOUS, Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.output import as_away, estimates_of
 from radiofix.tracking.scene import Scene
 from radiofix.tracking.views import TargetDetail
 from radiofix_drivers.reading import Reading, Refusal
 
-PREFIX = "anon-"
 _CONFIRMED = 0.95  # existence from which a track is published...
 _MIN_HITS = 4.0  # ...once it has explained this many bearings
 _TIMEOUT, _TIMEOUT_PERIODS = 6.0, 4.0  # without a bearing: seconds, or scan periods if that is longer
@@ -83,7 +82,7 @@ class AnonymousTracker:
         config = scene.config
         self._scene, self._calibration, self._sensing = scene, calibration, Sensing(scene, calibration)
         self._scanner.configure(config.anonymous.max_bearings)
-        motion = Identities(config).settings(f"{PREFIX}1").motion or config.filter.motion
+        motion = Identities(config).settings(f"{ANONYMOUS}1").motion or config.filter.motion
         for name in _MOTIONS["person"]:
             self._movers[name] = _MOTIONS[motion].get(name, 0.0)
         self._movers["wander"] = self._movers["creep"] * [1, 0, 1]
@@ -160,7 +159,7 @@ class AnonymousTracker:
         for label in paths["label"][(paths["mass"] >= _CONFIRMED) & (paths["hits"] >= _MIN_HITS)].tolist():
             if label not in self._published:
                 self._ids_given += 1
-                self._published[label] = _Published(f"{PREFIX}{self._ids_given}", np.zeros(1, _TRACK))
+                self._published[label] = _Published(f"{ANONYMOUS}{self._ids_given}", np.zeros(1, _TRACK))
         if not self._published:
             return []
         places = {label: place for place, label in enumerate(paths["label"].tolist())}
