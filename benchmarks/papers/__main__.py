@@ -6,16 +6,16 @@ RECORDINGS is the folder that benchmarks.accuracy takes. Without it, only the si
 import argparse
 from pathlib import Path
 
-from benchmarks.papers import bearings_only, criteria, dimensions, fixed, kld, recordings
+from benchmarks.papers import bearings_only, criteria, dimensions, equal_time, fixed, kld, sources
 
 
 def main():
-    parts = ("criteria", "bearings", "kld", "fixed", "dimensions", "recordings")
+    parts = ("criteria", "bearings", "kld", "fixed", "sources", "dimensions", "sharp", "recordings")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", type=Path, nargs="?")
     parser.add_argument("--plots", type=Path, metavar="FOLDER", help="draw the figures there")
     parser.add_argument("--only", choices=parts, action="append", help="run this part alone; may be repeated")
-    parser.add_argument("--seeds", type=int, default=10, help="for each setting on the recordings")
+    parser.add_argument("--seeds", type=int, default=4, help="for each setting at equal CPU time")
     arguments = parser.parse_args()
     folder, wanted = arguments.recordings, arguments.only or parts
     if folder and not (folder / "hall" / "site.toml").exists():
@@ -30,10 +30,14 @@ def main():
         kld.report(arguments.plots)
     if "fixed" in wanted:
         fixed.report(folder)
+    if "sources" in wanted:
+        sources.report()
     if "dimensions" in wanted:
         dimensions.report()
+    if "sharp" in wanted:
+        equal_time.report_sharp(arguments.seeds)
     if "recordings" in wanted and folder:
-        recordings.report(folder, arguments.seeds, arguments.plots)
+        equal_time.report_sites(folder, arguments.seeds, arguments.plots)
     elif "recordings" in wanted:
         print("The comparison on real recordings was skipped: no folder was given.")
 

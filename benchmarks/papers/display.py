@@ -15,11 +15,11 @@ def with_error(values, digits=3, sign=""):
 
 
 @contextmanager
-def panels(path, rows, columns):
+def panels(path, rows, columns, height=3.1):
     """Give the axes, and save the figure with the first one's legend below."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9.5, 0.6 + 3.1 * rows), layout="constrained")
+    figure = Figure(figsize=(9.5, 0.6 + height * rows), layout="constrained")
     axes = np.ravel(figure.subplots(rows, columns))
     for each in axes:
         each.grid(alpha=0.25)
