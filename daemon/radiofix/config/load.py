@@ -10,9 +10,10 @@ from radiofix.config.convert import Converter
 from radiofix.config.identity_keys import identity_keys, with_keys
 from radiofix.config.inputs import Input
 from radiofix.config.overrides import apply_override
+from radiofix.config.people import people_faults
 from radiofix.config.problems import ConfigError, Key, Problem, dotted
 from radiofix.config.root import Config
-from radiofix.config.rules import NO_PLACE, contradictions, is_pattern
+from radiofix.config.rules import NO_PLACE, NO_SENSORS, contradictions, is_pattern
 from radiofix.config.syntax import key_lines, read_toml
 from radiofix_drivers.ids import canonical_id, canonical_pattern, without_keys
 
@@ -29,6 +30,11 @@ def load_with_unplaced(source: str | Path | Mapping[str, Any], overrides: Iterab
     return _load(source, overrides, (NO_PLACE,))
 
 
+def load_with_no_sensors(source: str | Path | Mapping[str, Any], overrides: Iterable[str] = ()) -> Config:
+    """The same, but there need be no sensor yet."""
+    return _load(source, overrides, (NO_SENSORS,))
+
+
 def _load(
     source: str | Path | Mapping[str, Any], overrides: Iterable[str], allowed: tuple[str, ...]
 ) -> Config:
@@ -38,12 +44,25 @@ def _load(
         name, folder = str(source), Path(source).absolute().parent
         tables, text = read_toml(Path(source))
     typed = dict(apply_override(tables, override) for override in overrides)
+    return checked_config(tables, name, folder, text, typed, allowed)
+
+
+def checked_config(
+    tables: dict[str, Any],
+    name: str,
+    folder: Path,
+    text: str,
+    typed: Mapping[Key, str],
+    allowed: tuple[str, ...],
+) -> Config:
+    """`text` gives the faults their lines. Faults whose messages are `allowed` do not count."""
     converter = Converter(folder, typed)
     config = converter.convert(tables)
     problems = converter.problems
     if config:
         config, bad_keys = with_keys(config)
-        problems = [each for each in (*contradictions(config), *bad_keys) if each.message not in allowed]
+        found = (*contradictions(config), *people_faults(config), *bad_keys)
+        problems = [each for each in found if each.message not in allowed]
     if config and not problems:
         config = _with_canonical_patterns(config)
         return replace(config, inputs=informed(config, config.inputs))
@@ -72,6 +91,7 @@ def known_ids(config: Config) -> set[str]:
     spellings = [*config.targets, *config.sensors, *config.tracking.include, *config.tracking.exclude]
     spellings += [alias for table in config.targets.values() for alias in table.aliases]
     spellings += [alias for table in config.sensors.values() for alias in table.aliases]
+    spellings += [device for person in config.people.values() for device in person.devices]
     return set(map(canonical_id, spellings))
 
 

@@ -31,6 +31,8 @@ class Estimate(msgspec.Struct, gc=False, omit_defaults=True):
     longitude: float | None = None
     existence: float | None = None
     """Of an anonymous track, or one of an id's `sources`: the probability that it is a real target."""
+    device: str | None = None
+    """Of a person: the id of the device that they carry."""
 
 
 def has_passing_id(estimate: Estimate) -> bool:
