@@ -153,7 +153,7 @@ def report_sites(folder, seeds, plots):
                 inside = np.array([each[name].runs.inside_95.mean() for name in _NAMES])
                 right.plot(100 * (inside - inside[0]), _NAMES, **style)
             left.set(xlabel="error, against the default (%)")
-            right.set(xlabel="inside the ellipse, against the default (points)")
+            right.set(xlabel="change in the share inside (points)")
             left.invert_yaxis()
             right.invert_yaxis()
 

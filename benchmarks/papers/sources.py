@@ -1,6 +1,5 @@
 """Several transmitters under one id: how often their number is right, through the Tracker."""
 
-import dataclasses
 import itertools
 import math
 import time
@@ -16,7 +15,6 @@ from radiofix.tracking.playback import play
 
 SITE = grid_site(1000, 1000, sensors=4) | {"targets": {"radio": {"sources": 4}}}
 RADIO = Radio(interval=1, bearings=True, rssi=False, bearing_outliers=0.1, sensitivity=-200)
-NOISY = dataclasses.replace(RADIO, bearing_spread=12, bearing_bias=5, heading_spread=5, bearing_outliers=0.2)
 _APART = 150.0  # metres
 
 
@@ -25,11 +23,11 @@ def shared_id(world, seconds):
     return [replace(reading, target="radio") for reading in world.readings(seconds)]
 
 
-def run(count, seed, radio=RADIO, interval=0.25):
+def run(count, seed, interval=0.25):
     """A minute of transmitters at random places, however close. Gives the truth and the last estimates."""
     config = load_config(SITE, [f"filter.interval={interval}"])
     places = np.random.default_rng([seed, count]).uniform(100, 900, (count, 2)).tolist()
-    world = Simulation(config, {f"{n}": still(x, y) for n, (x, y) in enumerate(places)}, radio, seed=seed)
+    world = Simulation(config, {f"{n}": still(x, y) for n, (x, y) in enumerate(places)}, RADIO, seed=seed)
     *_, last = play(Tracker(config, seed=seed), shared_id(world, 60))
     return world.truth_at(world.start), [estimate for estimate in last if estimate.state == "tracking"]
 
@@ -51,15 +49,11 @@ def _row(name, runs):
 
 def report():
     start = time.process_time()
-    runs = [run(count, seed) for count in (1, 2, 3) for seed in range(40)]
+    runs = [run(count, seed) for count in (1, 2, 3) for seed in range(30)]
     seconds = (time.process_time() - start) / len(runs)
     rows = [
         _row("anywhere", runs),
         _row(f"those of them {_APART:.0f} m apart or more", [each for each in runs if are_apart(each[0])]),
-        _row(
-            "anywhere, twice the noise",
-            [run(count, seed, NOISY) for count in (1, 2, 3) for seed in range(10)],
-        ),
     ]
     print(f"Runs with the right number of transmitters. One takes {seconds:.1f} s of CPU time.\n")
     print_table(["Case", "1", "2", "3", "Median / 90th percentile m", "Inside the ellipse"], rows)

@@ -15,6 +15,7 @@ from radiofix.evaluation.scoring import pair_up
 from radiofix.service.history.away import AwayTargets
 from radiofix.simulation import START, Simulation, Tag, grid_site, still
 from radiofix.tracking.playback import play
+from radiofix.tracking.sources import evidence
 from support.broker import Client
 from support.command import call
 from support.daemon import Daemon, feed_until
@@ -48,9 +49,10 @@ def test_the_count_of_transmitters_that_are_apart_is_right_in_nine_runs_of_ten()
     assert sum(pair.inside_95 for pair in matches) >= 0.9 * len(matches)
 
 
-def test_ids_stay_with_their_transmitters_and_one_that_stops_goes_away():
+def test_ids_stay_with_their_transmitters_and_one_that_stops_goes_away(monkeypatch):
+    monkeypatch.setattr(evidence, "_MEMORY", 150.0)
     tags = {"a": Tag(still(*A), interval=0.1), "b": Tag(still(*B), interval=0.1, appears=3, leaves=10)}
-    estimates = track(load_config(SITE, ["filter.interval=2", "targets.radio.name=Jammer"]), heard(tags, 120))
+    estimates = track(load_config(SITE, ["filter.interval=2", "targets.radio.name=Jammer"]), heard(tags, 80))
     first = [each for each in estimates if each.target == "radio"]
     *second, last = [each for each in estimates if each.target != "radio"]
     assert {(each.target, each.name) for each in second} == {("radio~2", "Jammer 2")}
