@@ -58,7 +58,7 @@ def away_after(departures, **limits):
 def test_passers_by_push_out_each_other_and_expire_but_a_named_target_stays():
     strangers = [estimate(f"phone-{n}", 100.0 + n) for n in range(10)]
     away = away_after(
-        [estimate("keys", 1.0), *strangers, estimate("anon", 200.0, existence=0.9)], away_targets=3
+        [estimate("keys", 1.0), *strangers, estimate("anon-1", 200.0, existence=0.9)], away_targets=3
     )
     assert ([each.target for each in away.entries()], away.pushed_out) == (["keys", "phone-8", "phone-9"], 8)
     saved = away.with_present({"new": estimate("new", 300.0)})

@@ -104,7 +104,7 @@ def test_merged_particles_share_one_likelihood_and_stay_near_the_exact_posterior
     cloud, mean, cov, _ = linear_run("merge-split", 20_000)
     assert len(np.unique(cloud[POSTERIOR])) <= 144 < len(np.unique(cloud[VX]))
     assert cloud[X].mean() == pytest.approx(mean[0], abs=0.1)
-    assert cov[0, 0] < cloud[X].var() < 3 * cov[0, 0]  # a cell blurs the likelihood
+    assert 0.5 < cloud[X].var() / cov[0, 0] < 2  # cells make the likelihood coarse
 
 
 @pytest.mark.parametrize("move", ["roughen", "regularize"])

@@ -2,6 +2,7 @@
 
 import json
 
+import msgspec
 import pytest
 
 from radiofix import ConfigError, Estimate, load_config
@@ -80,7 +81,9 @@ def test_a_walk_is_thinned_but_its_end_arrives_and_a_still_target_is_repeated_ea
 
 def test_nothing_is_sent_when_switched_off_or_for_an_anonymous_track():
     assert not OwnTracks(load_config(farm(owntracks={}))).estimates([estimate()])
-    assert not OwnTracks(load_config(farm())).estimates([estimate(existence=0.9)])
+    for target in ("anon-1", "radio~2"):
+        made_up = msgspec.structs.replace(estimate(existence=0.9), target=target)
+        assert not OwnTracks(load_config(farm())).estimates([made_up])
 
 
 @pytest.mark.parametrize("user", ["", "a/b", "+", "#", "a\n"])
