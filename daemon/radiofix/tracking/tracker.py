@@ -26,6 +26,7 @@ from radiofix.tracking.roster import Roster
 from radiofix.tracking.routes import Routes
 from radiofix.tracking.rows import Row, joined, observations_of, samples_of, table_of
 from radiofix.tracking.scene import apply_calibration, build_scene
+from radiofix.tracking.sources.tracker import SourceTracker
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
 from radiofix_drivers.reading import Reading, Refusal
 
@@ -55,6 +56,7 @@ class Tracker:
         self._last: tuple[list[str], Records] = [], table_of([])
         self._configure(config, calibration or _configured_calibration(config))
         self._anonymous = AnonymousTracker(self._bank.scene, self.calibration, seed, self._drop)
+        self._sources = SourceTracker(self._bank.scene, self._identities, seed)
         self._people, self.aliases = People(config), AliasWatch(config)
 
     def _configure(self, config: Config, calibration: Calibration | None) -> None:
@@ -71,6 +73,7 @@ class Tracker:
         """Compile the kernel or load it from its cache, which the first step would otherwise do."""
         self._bank.warm_up()
         self._anonymous.warm_up()
+        self._sources.warm_up(self.calibration)
 
     def step(self, now: float, readings: Iterable[Reading] = ()) -> list[Estimate]:
         """Estimates at Unix time `now`: of each target that has new readings, and of each that has gone.
@@ -95,6 +98,8 @@ class Tracker:
             self._count_readings(np.array([(reading.time, sensor) for sensor, reading in batch.anonymous]))
         estimates += self._anonymous.step(now, batch.anonymous)
         estimates += self._retire(self._roster.expired(now), now)
+        if self._sources.in_use:
+            estimates = self._sources.split(estimates, self.observations, self.calibration)
         self.aliases.hear(batch.watched)
         return estimates + self._people.step(now, batch.watched, estimates)
 
@@ -196,6 +201,7 @@ class Tracker:
         self._configure(config, _configured_calibration(config) if changed else self._given)
         carry_health(bank.scene, self._bank.scene)
         self._anonymous.reconfigure(self._bank.scene, self.calibration)
+        self._leaving += self._sources.reconfigure(self._bank.scene, self._identities)
         self._leaving += self._people.reconfigure(config)
         self.aliases.reconfigure(config)
         for number, name in enumerate(self.layout.sensors):
@@ -238,7 +244,7 @@ class Tracker:
             readings=self._counts["readings"],
             resamplings=self._counts["resamplings"] + int(tracks["resamplings"].sum()),
             recoveries=self._counts["recoveries"] + int(tracks["recoveries"].sum()),
-            targets=len(tracks) + self._anonymous.targets,
+            targets=len(tracks) + self._anonymous.targets + self._sources.targets,
             particles=int(tracks["count"].sum()) + self._anonymous.particles,
             effective_particles=float(started["effective"].mean()) if len(started) else 0.0,
             mim_divergence=float((1 / started["share"]).mean() - 1) if len(started) else 0.0,
@@ -267,6 +273,8 @@ class Tracker:
         ]
 
     def inspect(self, target: str) -> TargetDetail | None:
+        if source := self._sources.inspect(target):
+            return source
         slot = self._roster.slots.get(self._people.device(target) or target)
         if slot is None or not self._bank.tracks["count"][slot]:
             return self._anonymous.inspect(target)
