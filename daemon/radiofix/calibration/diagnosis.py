@@ -22,8 +22,8 @@ def diagnose(outcome: Outcome, faults: dict[int, str] | None = None) -> dict[str
     problem, found = outcome.problem, {}
     faults = doubted_poses(outcome) if faults is None else faults
     for index, name in enumerate(problem.layout.sensors):
-        # A wrong pose drives values to their limits, and is the thing to mend.
-        limits = [faults[index]] if index in faults else _limits(outcome, index)
+        # A wrong pose drives values to their limits, its neighbours' too, and is the thing to mend.
+        limits = [faults[index]] if index in faults else [] if faults else _limits(outcome, index)
         if warnings := _shortage(problem, index) + limits:
             found[name] = warnings
     return found

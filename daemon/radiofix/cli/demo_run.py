@@ -24,7 +24,6 @@ from radiofix_drivers import Reading
 from radiofix_drivers.transports.mqtt import Link, Message
 
 _TICK = 0.1  # seconds between the sensors' messages
-_encode = msgspec.json.Encoder(enc_hook=float).encode  # a simulation may give NumPy's numbers
 
 
 async def run_demo(scenario: Scenario, overrides: list[str], duration: float) -> None:
@@ -87,7 +86,9 @@ async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: 
                     upcoming.time += to_wall_clock
                     due[upcoming.sensor].append(upcoming)
                     upcoming = next(readings)
-                link.send([Message(f"{prefix}/readings/{name}", _encode(due[name])) for name in due])
+                link.send(
+                    [Message(f"{prefix}/readings/{name}", msgspec.json.encode(due[name])) for name in due]
+                )
                 truth = world.truth_at(now)
                 daemon.truth = truth
                 board.update(elapsed, truth, daemon.latest)

@@ -9,6 +9,8 @@ from radiofix.kernel.records import Model, Sample, Sensor
 
 UNHEARD = 100.0  # dBm: `weakest` before the first reading
 _RISE = 0.002  # dB for each reading above `weakest`, which so settles on about the lowest of a thousand
+_PILE = 0.25  # share of a sensor's readings that lie at its floor, if it has one
+_TALLY = 1000.0
 _PARTING = 1.0  # seconds in which readings count as simultaneous
 _LONGEST_QUIET = 3600.0  # seconds without any reading, after which a sensor is taken to be off
 
@@ -22,6 +24,8 @@ def note_hearing(model: Model, sensor: Sensor, sample: Sample) -> None:
     sensor.parting += (f32(0.5) if rssi > sensor.parting else f32(0.5) * fade) * (rssi - sensor.parting)
     sensor.heard = max(sensor.heard, sample.time)
     sensor.weakest = _lower(sensor.weakest, rssi, f32(_RISE))
+    sensor.tallied = min(sensor.tallied + f32(1), f32(_TALLY))
+    sensor.floored += (f32(rssi < sensor.weakest + 2 * model.floor_band) - sensor.floored) / sensor.tallied
     model.weakest = _lower(model.weakest, rssi, f32(_RISE / 4))
     model.loudest = max(model.loudest - f32(_RISE / 4), rssi)
 
@@ -63,7 +67,7 @@ def is_listening(model: Model, sensor: Sensor, now: float, due: float) -> bool:
 @inlined
 def above_noise(model: Model, sensor: Sensor, rssi: float) -> float:
     """0 for a mean at the sensor's noise floor, which is only an upper limit; 1 for one well above it."""
-    if model.loudest - model.weakest < 2 * model.clear_margin:
+    if model.loudest - model.weakest < 2 * model.clear_margin or sensor.floored < _PILE:
         return f32(1)  # so far, the weakest signal may be far above any floor
     return clamp(
         (rssi - sensitivity(model, sensor)) / (model.floor_band + f32(1e-6)) - f32(1), f32(0), f32(1)

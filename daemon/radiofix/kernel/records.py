@@ -151,6 +151,8 @@ class Sensor:
     heard: Time  # its last RSS, of any transmitter
     parting: Real  # dBm of the loudest transmitter just then
     weakest: Real  # a low quantile of its RSS
+    floored: Real  # share of its readings that were about that weak,
+    tallied: Real  # among so many
     cadence: Real  # seconds; it seldom reports one target more often
     # Its health, for each kind of reading.
     residual: Annotated[Floats, ("f4", KINDS)]  # a recent mean,

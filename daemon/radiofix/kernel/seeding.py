@@ -71,11 +71,11 @@ def scatter(world: World, track: Track, cloud: Floats, count: int) -> None:
         for i in range(count):
             if not is_allowed(world, cloud, i):
                 cloud[LOG_WEIGHT, i] = f32(_FORBIDDEN)
-    _set_off(track, cloud, count)
+    set_off(track, cloud, count)
 
 
 @internal
-def _set_off(track: Track, cloud: Floats, count: int) -> None:
+def set_off(track: Track, cloud: Floats, count: int) -> None:
     noise_key, mode_key, pace_key = next_key(track), next_key(track), next_key(track)
     moving = f32(0 if track.fixed else 0.5 if track.stop_rate > 0 else 1)
     for i in range(count):

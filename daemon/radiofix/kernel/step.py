@@ -29,7 +29,7 @@ from radiofix.kernel.records import (
 from radiofix.kernel.report import report, widen
 from radiofix.kernel.resampling import resample
 from radiofix.kernel.residuals import review
-from radiofix.kernel.seeding import COLLAPSED, mend, recover, seed
+from radiofix.kernel.seeding import COLLAPSED, mend, recover, seed, set_off
 
 _MIN_PROBE_INTERVAL = 0.5
 _LONG_GAP = 3.0  # seconds after which the cloud will have spread far beyond what its count was chosen for
@@ -83,6 +83,8 @@ def advance(
         mended = model.probes > 0 and track.effective < min(COLLAPSED, 0.1 * track.count)
         if mended:
             mend(world, work, track, cloud, factors)
+            if born:  # the first readings say nothing of velocity, and left only a few
+                set_off(track, cloud, track.count)
         report(world, work, track, cloud, elapsed, born)
         review(world, track, own, evidence, factors, born)
         if model.always or track.share < threshold(model, track.count):

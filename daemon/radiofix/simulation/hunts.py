@@ -66,8 +66,8 @@ class Hunt(Simulation):
             heading = math.degrees(math.atan2(facing[1], facing[0]))
             x, y = (here + rng.normal(0, receiver.gps_spread, 2)).round(1).tolist()
             for name, tag in self.tags.items():
-                dx, dy = np.array(tag.walk.at(time))[:2] - here
-                shadow, blocked, reflector = fields[name].at(np.array([[*here, 0.0]]))[0]
+                dx, dy = (np.array(tag.walk.at(time))[:2] - here).tolist()
+                shadow, blocked, reflector = fields[name].at(np.array([[*here, 0.0]]))[0].tolist()
                 azimuth = math.degrees(math.atan2(dy, dx)) - heading + receiver.heading_error
                 azimuth += rng.normal(0, receiver.bearing_spread) + _REFLECTION * reflector * (
                     blocked > threshold

@@ -19,10 +19,10 @@ def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
     scene, track = bank.scene, bank.tracks[slot]
     drawn = bank.sample(slot, min(int(track["count"]), _CLOUD_SAMPLE))
     points = (bank.clouds[slot, [X, Y]][:, drawn].T + scene.centre).round(3)
-    by_sensor: dict[tuple[int, float], dict[int, Any]] = {}
+    by_sensor: dict[tuple[int, tuple[float, ...]], dict[int, Any]] = {}
     for link in bank.links[slot, : track["links"]]:
         if link["time"] > NEVER and (track["fixed"] or track["time"] - link["time"] <= _HORIZON):
-            visit = float(link["time"]) if link["placed"] and track["fixed"] else 0.0
+            visit = (float(link["x"]), float(link["y"])) if link["placed"] and track["fixed"] else ()
             by_sensor.setdefault((int(link["sensor"]), visit), {})[int(link["kind"])] = link
     hears_rss = any(RSS in kinds for kinds in by_sensor.values())
     power = track["level"] + 10 * track["exponent"] * math.log10(track["reference"])
