@@ -17,6 +17,7 @@ from radiofix.site.layout import Floats
 
 MIN_BLOCKS = 4
 MIN_SITE_PLACES = 10
+_BLIND_BLOCKS = 10  # for offsets without truth: along one path, they can be traded for its position
 _KNOWN_WORTH = 3.0  # places of unknown position, toward that number
 _FOLDS = 5
 _CONFIDENCE = 1.3  # standard errors by which a fit must win: nine to one
@@ -68,6 +69,8 @@ def moves_targets(problem: Problem, trial: Trial, other: Model) -> bool:
     Without truth, a fit errs by some share of the error that is left in its positions. A larger shift
     than that cannot be the fit's own error, and a smaller one is not worth the risk.
     """
+    if len(np.unique(problem.snapshots["block"])) < _BLIND_BLOCKS:
+        return False
     model, fitted, weight = trial.state.model, trial.posterior, problem.weight * ~problem.known
     gain = other.gain + np.average(model.gain - other.gain, weights=problem.rssi_places + 1e-9)
     without = _sought(problem, replace(trial.state, model=replace(model, gain=gain, offset=other.offset)))

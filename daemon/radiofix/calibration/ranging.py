@@ -26,6 +26,7 @@ _PLACE = 0.1  # spacings by which ranges differ between two places
 _FEWEST = 4  # ranges: fewer agree with any offsets
 _ROUNDS = 40
 _LEAST_NOISE = 0.03  # metres
+_BREADTH = 0.4  # of the sensors' own
 _AGREEMENT = 0.5  # share of the offsets' mean square that the halves must have in common
 
 
@@ -111,9 +112,12 @@ def with_ranges(config: Config, moments: list[Moment], base: Calibration | None)
         for half in np.array_split(along.argsort(), 2)
     )
     agreement = 2 * first @ second / (first @ first + second @ second + 1e-12)
-    if agreement < _AGREEMENT:
-        offset, noise, _ = _fit(layout, measured, points, free, doubt=0.0)
     known = still_valid(config, base)
+    # Along one line, offsets can be traded for the position of that line.
+    roamed = not free.all() or _breadth(points) > _BREADTH * _breadth(layout.position)
+    if agreement < _AGREEMENT or not roamed:
+        offset = np.array([fit.range_offset for fit in known.sensors.values()])
+        noise = _fit(layout, measured - offset, points, free, doubt=0.0)[1]
     sensors = {
         name: replace(
             fit,
@@ -126,6 +130,11 @@ def with_ranges(config: Config, moments: list[Moment], base: Calibration | None)
         for index, (name, fit) in enumerate(known.sensors.items())
     }
     return replace(known, sensors=sensors)
+
+
+def _breadth(points: Floats) -> float:
+    """Their standard deviation across the line that fits them best."""
+    return math.sqrt(max(np.linalg.eigvalsh(np.cov(points[:, :2].T, bias=True))[0], 0.0))
 
 
 def _fit(
