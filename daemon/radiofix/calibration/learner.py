@@ -157,7 +157,7 @@ class Learner:
                     findings[0] = _review(outcome, findings[0].doubts)
                     better = outcome.calibration if outcome.adopted else None
                 if len(moments) >= _RANGED_PLACES:
-                    better = with_ranges(config, moments, better or current)
+                    better = with_ranges(config, moments, better or current) or better
             if better is None or closed.is_set() or findings is not self._findings:
                 return None
             return msgspec.structs.replace(better, basis=basis)

@@ -87,7 +87,7 @@ class Ranges:
 
 
 def with_ranges(config: Config, moments: list[Moment], base: Calibration | None) -> Calibration | None:
-    """`base` with the ranges' noise, and their offsets if those hold up. None if there are too few places."""
+    """`base` with the ranges' noise, and their offsets if those hold up. None if the places cannot tell."""
     if len(moments) < MIN_PLACES:
         return None
     layout = site_layout(config)
@@ -106,6 +106,9 @@ def with_ranges(config: Config, moments: list[Moment], base: Calibration | None)
     points = np.column_stack([guess, layout.elevations[floor] + [each.height for each in moments]])
 
     offset, noise, points = _fit(layout, measured, points, free)
+    # Along one line, offsets and noise can be traded for the position of that line.
+    if free.all() and _breadth(points) < _BREADTH * _breadth(layout.position):
+        return None
     along = points[:, np.ptp(points[:, :2], axis=0).argmax()]
     first, second = (
         _fit(layout, measured[half], points[half], free[half])[0]
@@ -113,9 +116,7 @@ def with_ranges(config: Config, moments: list[Moment], base: Calibration | None)
     )
     agreement = 2 * first @ second / (first @ first + second @ second + 1e-12)
     known = still_valid(config, base)
-    # Along one line, offsets can be traded for the position of that line.
-    roamed = not free.all() or _breadth(points) > _BREADTH * _breadth(layout.position)
-    if agreement < _AGREEMENT or not roamed:
+    if agreement < _AGREEMENT:
         offset = np.array([fit.range_offset for fit in known.sensors.values()])
         noise = _fit(layout, measured - offset, points, free, doubt=0.0)[1]
     sensors = {
