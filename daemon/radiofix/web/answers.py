@@ -123,12 +123,12 @@ class Answers:
 
     async def _make_sensors(self) -> tuple[tuple[bytes, _Known], float]:
         doubts = self._source.warnings()
-        moving = {name for name, sensor in self._source.config.sensors.items() if sensor.moving}
 
         def report(tracker: Tracker) -> tuple[bytes, _Known]:
             now, statuses = self._source.now(), tracker.sensor_status()
             counts = {each.sensor: each.readings for each in statuses}
             rates = self._rates.update(self._source.running_time(), counts)
+            moving = {name for name, sensor in tracker.config.sensors.items() if sensor.moving}
             sensors = sensor_reports(tracker.layout, statuses, rates, doubts, now, moving)
             body = {
                 "time": now,
