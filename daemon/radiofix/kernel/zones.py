@@ -7,7 +7,7 @@ from radiofix.kernel.summary import takes_over
 from radiofix.kernel.terrain import reflect, zone_at
 
 _SAMPLES = 256
-_SHARPNESS = 1.5
+_SHARPNESS = 1.75
 
 
 @internal
