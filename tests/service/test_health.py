@@ -136,7 +136,8 @@ def test_inputs_that_bring_only_the_wrong_thing_are_named(tmp_path, broker, port
 
             daemon.reload(tables | {"limits": {"silence": 100}})
             clock.pass_time(400)
-            daemon.wait_problem("in/#: no reading for 100 s", "silence")
+            # The last reading may be noticed only after that jump, so time has to go on.
+            feed_until_problem(daemon, "in/#: no reading for 100 s", "silence", lambda: clock.pass_time(10))
             daemon.wait_log("/page has brought no reading")
             assert "radiofix/readings" not in " ".join(daemon.problems())
 
