@@ -56,9 +56,7 @@ class Learner:
         self._config = config
         self._closed = threading.Event()
         self._now = self._fitted_at = 0.0
-        fits = still_valid(config, start).sensors
-        doubts = {name: fit.doubt for name, fit in fits.items() if fit.doubt}
-        self._findings = [_Findings({}, doubts)]
+        self._findings = [_standing(config, start)]
         self.reconfigure(config)
 
     @property
@@ -91,12 +89,11 @@ class Learner:
         self._collector = Collector(config, self._collector.store if same else Store(len(config.sensors)))
         self._ranges = self._ranges if same else Ranges(site_layout(config))
         self._identities, self._fitted_ranges = Identities(config), 0
-        unmoved = still_valid(config, self.state).sensors
-        doubts = {name: fit.doubt for name, fit in unmoved.items() if fit.doubt}
+        standing = _standing(config, self.state)
         self._config = config
         self._pause, self._fitted_changes = _FIRST_PAUSE, 0.0
         # A job that is still running reports into the old list, where nobody looks.
-        self._findings = [_Findings({name: [doubt] for name, doubt in doubts.items()}, doubts)]
+        self._findings = [standing]
 
     def observe(self, observations: Observations) -> None:
         if not self._config.learning.enabled or not observations.target:
@@ -185,6 +182,12 @@ def learning(tracker: Tracker, learner: Learner, steps: Iterable[list[Estimate]]
         if (job := learner.job()) and (better := job()):
             learner.adopt(better)
             tracker.set_calibration(better)
+
+
+def _standing(config: Config, saved: Calibration | None) -> _Findings:
+    """The saved doubts of the sensors that are still in the same pose."""
+    doubts = {name: fit.doubt for name, fit in still_valid(config, saved).sensors.items() if fit.doubt}
+    return _Findings({name: [doubt] for name, doubt in doubts.items()}, doubts)
 
 
 def _review(outcome: Outcome, earlier: dict[str, str]) -> _Findings:

@@ -8,10 +8,9 @@ import typer
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SetOption, fail, note, printable, write_output
-from radiofix.cli.overview import Overview
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.progress import progress_bar
-from radiofix.cli.recording import recorded_readings
+from radiofix.cli.recording import read_each
 from radiofix.config import Config, load_config
 from radiofix.config.problems import quoted
 
@@ -46,11 +45,7 @@ def calibrate(
 
     drops, earlier = Drops(), _earlier_survey(site)
     calibrator = Calibrator(site, drops)
-    for path in dict.fromkeys(readings):
-        overview = Overview(path)
-        with progress_bar("Reading") as advance:
-            calibrator.read(recorded_readings(site, path, overview, drops, advance))
-        overview.report()
+    read_each(site, readings, drops, calibrator.read)
     drops.report()
     with progress_bar("Fitting"):
         result = calibrator.finish(earlier)

@@ -7,9 +7,8 @@ import typer
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SeedOption, SetOption, fail, note, write_output
-from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
-from radiofix.cli.recording import recorded_readings
+from radiofix.cli.recording import read_each
 from radiofix.config.load import load_with_unplaced
 
 _FEWEST_KNOWN = 3
@@ -36,11 +35,7 @@ def place(
 
     drops = Drops()
     log = Log(site, drops)
-    for path in dict.fromkeys(readings):
-        overview = Overview(path)
-        with progress_bar("Reading") as advance:
-            log.read(recorded_readings(site, path, overview, drops, advance))
-        overview.report()
+    read_each(site, readings, drops, log.read)
     network, files = network_of(site, log, drops), ", ".join(map(str, readings))
     drops.report()
     if not network.unplaced:

@@ -1,10 +1,11 @@
 """The READINGS argument."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.overview import Overview
+from radiofix.cli.progress import progress_bar
 from radiofix.config import Config
 from radiofix_drivers.reading import Reading, Refusal
 from radiofix_drivers.transports.files import read_recording
@@ -18,3 +19,14 @@ def recorded_readings(
 
     placer = Placer(config, lambda refusal: drops(Refusal(refusal.reason, f"{path}: {refusal.detail}")))
     return filter(placer.place, overview.watching(read_recording(path, drops, advance)))
+
+
+def read_each(
+    site: Config, paths: Iterable[Path], drops: Drops, read: Callable[[Iterable[Reading]], None]
+) -> None:
+    """Give `read` each recording once, and say what was in it."""
+    for path in dict.fromkeys(paths):
+        overview = Overview(path)
+        with progress_bar("Reading") as advance:
+            read(recorded_readings(site, path, overview, drops, advance))
+        overview.report()
