@@ -61,7 +61,7 @@ def tidied(readings: list[Reading]) -> Decoded:
         if r.time is not None and r.time >= LAST_TIME:
             r.time = unix_seconds(r.time)
         if r.target is not None and len(r.target) == _KEY_ID_LENGTH:
-            r.target = _without_key(r.target)
+            r.target = without_key(r.target)
         if not (
             r.azimuth_spread is r.window is r.snr is r.range is r.range_spread is None
             and r.sensor_z is r.sensor_heading is r.sensor_compass_heading is None
@@ -71,7 +71,7 @@ def tidied(readings: list[Reading]) -> Decoded:
     return [*readings, *remarks]
 
 
-def _without_key(target: str) -> str:
+def without_key(target: str) -> str:
     """ESPresense's id of a phone holds its secret key, which must reach no recording or message."""
     return canonical_id(target) if target[:4].lower() == "irk:" else target
 
@@ -161,7 +161,7 @@ def make_reading(fields: dict[str, Any] | Refusal, sensor: str | None = None) ->
     unreadable: dict[str, Refusal] = fields.pop(UNREADABLE, {})
     reading = Reading(**fields)
     if reading.target is not None and len(reading.target) == _KEY_ID_LENGTH:
-        reading.target = _without_key(reading.target)
+        reading.target = without_key(reading.target)
     if not unreadable and fault(reading) is None:
         return [reading]
     remarks = take_out_bad_fields(reading, unreadable)

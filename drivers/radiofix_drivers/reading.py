@@ -81,6 +81,7 @@ def excerpt(text: str | bytes, length: int = 60) -> str:
 _FINITE = (-sys.float_info.max, sys.float_info.max)
 _ON_SITE = (-1e9, 1e9)  # as in a configuration: the square still fits the filter's float32
 MEASUREMENTS = ("rssi", "azimuth", "range")
+PAIRS = (("sensor_x", "sensor_y"), ("sensor_latitude", "sensor_longitude"))
 RANGES = {
     "rssi": RSSI_RANGE,
     "azimuth": (-360.0, 360.0),
@@ -143,13 +144,11 @@ def _find_fault(reading: Reading) -> Refusal | None:
         return Refusal(
             "out_of_range", f"{name} {number:g} of sensor {reading.sensor!r} is outside {low:g} to {high:g}"
         )
-    if (reading.sensor_x is None) != (reading.sensor_y is None):
-        pair = "sensor_x and sensor_y"
-    elif (reading.sensor_latitude is None) != (reading.sensor_longitude is None):
-        pair = "sensor_latitude and sensor_longitude"
-    else:
-        return None
-    return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has only one of {pair}")
+    for one, other in PAIRS:
+        if (getattr(reading, one) is None) != (getattr(reading, other) is None):
+            lack = f"only one of {one} and {other}"
+            return Refusal("incomplete", f"a reading of sensor {reading.sensor!r} has {lack}")
+    return None
 
 
 def without_noise(rssi: float, snr: float | None) -> float:

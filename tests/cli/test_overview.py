@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from radiofix.cli.overview import Overview
-from radiofix_drivers.transports.files import RecordingError, read_recording, read_truth
+from radiofix_drivers.transports.file_tables import read_tables
+from radiofix_drivers.transports.files import RecordingError, read_truth
 
 NOW = 1767312000
 DAY_NUMBER = NOW / 86400 + 25569
@@ -19,7 +20,7 @@ def overview(tmp_path, monkeypatch, capsys):
         rows = [f"{time},{sensor},cat,{value}\n" for time in times for sensor in "abc"]
         Path("walk.csv").write_text(f"time,sensor,target,{column}\n" + "".join(rows))
         seen = Overview(Path("walk.csv"))
-        assert len(list(seen.watching(read_recording("walk.csv", pytest.fail)))) == len(rows)
+        assert sum(map(len, seen.watching(read_tables("walk.csv", pytest.fail)))) == len(rows)
         seen.report()
         return capsys.readouterr().err
 

@@ -14,7 +14,7 @@ from radiofix_drivers.fields import parse_number
 from radiofix_drivers.limits import MAX_MESSAGE
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.text import TextError, read_text
-from radiofix_drivers.transports import files
+from radiofix_drivers.transports import file_tables
 from radiofix_drivers.transports.files import (
     RecordingError,
     TruthPoint,
@@ -201,14 +201,15 @@ def rows(count):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_order_of_rows_changes_nothing_even_among_equal_times(save, monkeypatch, seed):
-    monkeypatch.setattr(files, "_BLOCK", 7)
+    monkeypatch.setattr(file_tables, "_BLOCK", 7)
     ordered, _ = read(save(HEADER + "".join(rows(200))))
     assert [reading.time for reading in ordered] == [index // 3 for index in range(200)]
     assert read(save(HEADER + "".join(random.Random(seed).sample(rows(200), 200)))) == (ordered, [])
 
 
 def test_memory_does_not_grow_with_an_ordered_file(save, monkeypatch):
-    monkeypatch.setattr(files, "_BLOCK", 500)
+    monkeypatch.setattr(file_tables, "_BLOCK", 500)
+    monkeypatch.setattr("radiofix_drivers.transports.time_order._IN_MEMORY", 1)
 
     def peak(count):
         path = save(HEADER + "".join(rows(count)))
@@ -224,7 +225,7 @@ def test_memory_does_not_grow_with_an_ordered_file(save, monkeypatch):
 
 
 def test_progress_rises_to_one(save, monkeypatch):
-    monkeypatch.setattr(files, "_BLOCK", 500)
+    monkeypatch.setattr(file_tables, "_BLOCK", 500)
     progress = []
     list(read_recording(save(HEADER + "".join(rows(3000))), pytest.fail, progress.append))
     assert progress == sorted(progress)

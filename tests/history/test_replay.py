@@ -12,6 +12,7 @@ from radiofix.service.replay.spool import Spool
 from radiofix.service.replay.truth import Truth
 from radiofix.simulation import START, Simulation, Tag, grid_site, wander
 from radiofix.tracking.playback import play
+from radiofix_drivers.table import ReadingTable
 from radiofix_drivers.transports.files import TruthPoint
 from support.broker import PATIENCE
 
@@ -54,7 +55,9 @@ def test_every_jump_shows_what_a_plain_replay_had_at_that_time_and_playing_stops
         running.cancel()
 
     with tempfile.TemporaryFile() as file:
-        asyncio.run(watch(Player(CONFIG, Spool(file, WORLD.readings(40)), Truth([]), seed=3)))
+        asyncio.run(
+            watch(Player(CONFIG, Spool(file, [ReadingTable.of(WORLD.readings(40))]), Truth([]), seed=3))
+        )
 
 
 @pytest.mark.parametrize(("time", "xs"), [(-1, []), (1, [2]), (9, [4]), (50, []), (100, [9])])

@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from radiofix import ConfigError, Reading, load_config
@@ -10,6 +11,7 @@ from radiofix.service.drops import Drops
 from radiofix.service.intake import Batch
 from radiofix.service.poses import Poses
 from radiofix_drivers.gps.fix import Fix
+from radiofix_drivers.table import ReadingTable
 
 TABLES = {
     "site": {"bounds": [[-900, -900], [900, 900]], "origin": [60, 10]},
@@ -38,9 +40,9 @@ class Drive:
 
     def step(self, now, *readings, clock_step=0.0):
         self._now = now
-        batch = self.poses.take(Batch(list(readings), [now] * len(readings), clock_step))
+        batch = self.poses.take(Batch(ReadingTable.of(readings), np.full(len(readings), now), clock_step))
         assert len(batch.arrivals) == len(batch.readings)
-        return batch.readings
+        return list(batch.readings)
 
     @property
     def dropped(self):

@@ -1,8 +1,11 @@
+import numpy as np
+
 from radiofix.config.service import Limits
 from radiofix.service.drops import Drops
 from radiofix.service.intake import MAX_UNOPENED_BYTES, Batch, Intake, Parcel
 from radiofix.service.turns import GROUPS, Turns
 from radiofix_drivers import Reading
+from radiofix_drivers.table import ReadingTable
 
 
 def numbered(start, count):
@@ -59,13 +62,13 @@ def test_two_slow_steps_shrink_the_next_and_a_quick_one_restores_it():
 
 
 def test_groups_take_turns_and_each_target_keeps_its_turn():
-    turns = Turns()
-    steps = [numbers(turns.take(Batch(numbered(0, 400), [0.0] * 400, 0.0), 1)) for _ in range(2 * GROUPS)]
+    turns, table = Turns(), ReadingTable.of(numbered(0, 400)).replace(time=np.zeros(400))
+    steps = [numbers(turns.take(Batch(table, np.zeros(400), 0.0), 1)) for _ in range(2 * GROUPS)]
     assert [set(step) for step in steps[:GROUPS]] == [set(step) for step in steps[GROUPS:]]
     assert sorted(number for step in steps[GROUPS:] for number in step) == sorted(list(range(400)) * GROUPS)
     assert min(map(len, steps)) > 40
 
     held = len(turns)
-    rest = turns.take(Batch([], [], 100.0), GROUPS)
+    rest = turns.take(Batch.join([], 100.0), GROUPS)
     assert [reading.time for reading in rest.readings] == [100.0] * held
     assert sum(map(len, steps)) + held == 2 * GROUPS * 400

@@ -4,10 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from radiofix.cli.options import note
 from radiofix_drivers.reading import Reading
 from radiofix_drivers.transports.pace import usual_gap
+
+if TYPE_CHECKING:
+    from radiofix_drivers.table import ReadingTable
 
 _SAMPLE = 500  # readings from the start, at the least
 _LARGEST_SAMPLE = 10_000
@@ -31,19 +35,21 @@ class Overview:
         self._count = 0
         self._first = self._last = self._silence = 0.0
 
-    def watching(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+    def watching(self, tables: Iterable["ReadingTable"]) -> Iterator["ReadingTable"]:
         links: set[tuple[str, str | None]] = set()
-        for reading in readings:
-            time = reading.time or 0.0
-            if self._count:
-                self._silence = max(self._silence, time - self._last)
-            else:
-                self._first = time
-            if self._count < _LARGEST_SAMPLE and self._count < max(_SAMPLE, _READINGS_PER_LINK * len(links)):
+        for table in tables:
+            times = table["time"]
+            if not self._count:
+                self._first = self._last = float(times[0])
+            gap = (times[1:] - times[:-1]).max(initial=times[0] - self._last)
+            self._silence = max(self._silence, float(gap))
+            for reading in table if len(self._sample) == self._count else ():
+                if len(self._sample) >= min(_LARGEST_SAMPLE, max(_SAMPLE, _READINGS_PER_LINK * len(links))):
+                    break
                 self._sample.append(reading)
                 links.add((reading.sensor, reading.target))
-            self._count, self._last = self._count + 1, time
-            yield reading
+            self._count, self._last = self._count + len(table), float(times[-1])
+            yield table
 
     def report(self) -> None:
         span, gap = self._last - self._first, usual_gap((r.sensor, r.target, r.time) for r in self._sample)

@@ -1,24 +1,29 @@
 """The READINGS argument."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from radiofix.cli.drops import Drops
 from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
 from radiofix.config import Config
 from radiofix_drivers.reading import Reading, Refusal
-from radiofix_drivers.transports.files import read_recording
+
+if TYPE_CHECKING:
+    from radiofix_drivers.table import ReadingTable
 
 
-def recorded_readings(
+def recorded_tables(
     config: Config, path: Path, overview: Overview, drops: Drops, advance: Callable[[float], None]
-) -> Iterator[Reading]:
+) -> Iterator["ReadingTable"]:
     """By time, and with their sensors' poses in site coordinates."""
     from radiofix.poses.placing import Placer
+    from radiofix_drivers.transports.file_tables import read_tables
 
     placer = Placer(config, lambda refusal: drops(Refusal(refusal.reason, f"{path}: {refusal.detail}")))
-    return filter(placer.place, overview.watching(read_recording(path, drops, advance)))
+    return (placer.place_all(table)[0] for table in overview.watching(read_tables(path, drops, advance)))
 
 
 def read_each(
@@ -28,5 +33,5 @@ def read_each(
     for path in dict.fromkeys(paths):
         overview = Overview(path)
         with progress_bar("Reading") as advance:
-            read(recorded_readings(site, path, overview, drops, advance))
+            read(chain.from_iterable(recorded_tables(site, path, overview, drops, advance)))
         overview.report()

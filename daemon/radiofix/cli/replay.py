@@ -15,7 +15,7 @@ from radiofix.cli.overview import Overview
 from radiofix.cli.overwriting import refuse_overwriting
 from radiofix.cli.plotting import PlotOption, require_plotting, save_plot
 from radiofix.cli.progress import progress_bar
-from radiofix.cli.recording import recorded_readings
+from radiofix.cli.recording import recorded_tables
 from radiofix.cli.replay_map import replay_on_map
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import load_config
@@ -65,7 +65,7 @@ def replay(
     if geojson:
         require_geojson(geojson, config, site, readings, truth)
     from radiofix.evaluation.trails import Trails
-    from radiofix.tracking.playback import play
+    from radiofix.tracking.playback import play_tables
     from radiofix.tracking.tracker import Tracker
 
     drops, trails, overview = Drops(), Trails(), Overview(readings)
@@ -74,7 +74,7 @@ def replay(
     with progress_bar("Loading the filter, which is compiled the first time"):
         tracker.warm_up()
     with progress_bar("Replaying", shown=not sys.stdout.isatty()) as advance:
-        steps = play(tracker, recorded_readings(site, readings, overview, drops, advance))
+        steps = play_tables(tracker, recorded_tables(site, readings, overview, drops, advance))
         estimates = _written(_learning(tracker, steps) if learn else steps)
         estimates = saving_geojson(estimates, geojson, site) if geojson else estimates
         matches = match(points, trails.following(estimates) if plot else estimates)

@@ -7,7 +7,7 @@ from radiofix.cli.drops import Drops
 from radiofix.cli.options import fail, note, write_output
 from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
-from radiofix.cli.recording import recorded_readings
+from radiofix.cli.recording import recorded_tables
 from radiofix.cli.truth import known_truth
 from radiofix.config import Config
 
@@ -30,7 +30,7 @@ def replay_on_map(config: Config, readings: Path, truth: Path | None, seed: int)
     with tempfile.TemporaryFile() as file:
         try:
             with progress_bar("Reading") as advance:
-                spool = Spool(file, recorded_readings(config, readings, overview, drops, advance))
+                spool = Spool(file, recorded_tables(config, readings, overview, drops, advance))
         except OSError as error:
             fail(f"cannot copy {readings} to {tempfile.gettempdir()}: {error.strerror}; set TMPDIR")
         overview.report()

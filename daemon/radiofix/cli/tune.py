@@ -10,12 +10,13 @@ from radiofix.cli.drops import Drops
 from radiofix.cli.options import ConfigOption, SetOption, fail, printable, write_output
 from radiofix.cli.overview import Overview
 from radiofix.cli.progress import progress_bar
-from radiofix.cli.recording import recorded_readings
+from radiofix.cli.recording import recorded_tables
 from radiofix.cli.truth import known_truth, require_scorable
 from radiofix.config import Config, load_config
 from radiofix.config.filter import Filter
 from radiofix.config.write import to_toml
 from radiofix.evaluation.scoring import match
+from radiofix_drivers.reading import Reading
 
 if TYPE_CHECKING:
     from radiofix.evaluation.tuning import Outcome, Recording, Trial
@@ -85,11 +86,10 @@ def _checked_recording(site: Config, path: Path, truth: Path) -> "Recording":
     drops, overview = Drops(), Overview(path)
     points = known_truth(site, truth, drops)
     start, end = min(point.time for point in points) - _LEAD, max(point.time for point in points)
-    readings = []
+    readings: list[Reading] = []
     with progress_bar("Reading") as advance:
-        for reading in recorded_readings(site, path, overview, drops, advance):
-            if start <= (reading.time or 0.0) <= end:
-                readings.append(reading)
+        for table in recorded_tables(site, path, overview, drops, advance):
+            readings += table.take((table["time"] >= start) & (table["time"] <= end))
             if len(readings) > _MOST_READINGS:
                 fail(f"{truth} spans over {_MOST_READINGS:,} readings of {path}: a few minutes are enough")
     tracker = Tracker(site, on_drop=drops)

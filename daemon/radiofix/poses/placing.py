@@ -8,6 +8,7 @@ from radiofix.config.site import Sensor
 from radiofix.site.geography import to_site
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Reading, Refusal, fault
+from radiofix_drivers.table import ReadingTable
 
 # Far beyond this, the site's plane folds back: the other side of the globe would land on the origin.
 _FARTHEST = 1000  # km
@@ -28,6 +29,17 @@ class Placer:
 
     def moving_sensor(self, reading: Reading) -> Sensor | None:
         return self._moving.get(canonical_id(reading.sensor)) if self._moving else None
+
+    def place_all(self, table: ReadingTable) -> tuple[ReadingTable, slice | list[int]]:
+        """The readings that `place` keeps, and their rows."""
+        if not self._moving and table.columns.keys().isdisjoint(
+            ("sensor_latitude", "sensor_compass_heading")
+        ):
+            return table, slice(None)
+        readings = list(table)
+        kept = [row for row, reading in enumerate(readings) if self.place(reading)]
+        placed, sound = ReadingTable.checked([readings[row] for row in kept], self._drop)
+        return placed, kept if isinstance(sound, slice) else [kept[row] for row in sound]
 
     def place(self, reading: Reading) -> bool:
         """Sets `sensor_x`, `sensor_y` and `sensor_heading`. False for a reading that it has dropped.

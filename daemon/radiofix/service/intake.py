@@ -2,13 +2,17 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from radiofix.config.service import Limits
 from radiofix.service.clocks import GatewayClock, SensorClocks, elapsed
 from radiofix.service.drops import Drops
 from radiofix_drivers.reading import Decoded, Reading, Refusal
+from radiofix_drivers.table import ReadingTable
 
 MAX_UNOPENED_BYTES = 2**24
 _SMALLEST_BUDGET = 1_000
@@ -24,11 +28,22 @@ class Parcel(NamedTuple):
 
 
 class Batch(NamedTuple):
-    readings: list[Reading]
-    arrivals: list[float]
+    readings: ReadingTable
+    arrivals: NDArray[np.float64]
     """Of each reading, as values of `elapsed`."""
     clock_step: float
     """Seconds by which the gateway's clock has been set since the last batch."""
+
+    @staticmethod
+    def join(batches: Sequence["Batch"], clock_step: float) -> "Batch":
+        arrivals = np.concatenate([np.zeros(0), *(batch.arrivals for batch in batches)])
+        return Batch(ReadingTable.join(batch.readings for batch in batches), arrivals, clock_step)
+
+    def take(self, rows: slice | list[int] | NDArray[np.intp]) -> "Batch":
+        return Batch(self.readings.take(rows), self.arrivals[rows], self.clock_step)
+
+    def shifted(self, seconds: float) -> "Batch":
+        return self._replace(readings=self.readings.replace(time=self.readings["time"] + seconds))
 
 
 class Intake:
@@ -81,13 +96,13 @@ class Intake:
         if (excess := len(self._readings) - self._budget) > 0:
             del self._readings[:excess], self._arrivals[:excess]
             self._shed(excess)
-        batch = Batch(self._readings, self._arrivals, self.clock.resync())
+        table, kept = ReadingTable.checked(self._readings, self._drops.add)
+        batch = Batch(table, np.array(self._arrivals)[kept], self.clock.resync())
         self._readings, self._arrivals = [], []
         self.arrived.clear()
         if batch.clock_step:
             self.sensor_clocks.shift(batch.clock_step)
-            for reading in batch.readings:
-                reading.time = (reading.time or 0.0) + batch.clock_step
+            return batch.shifted(batch.clock_step)
         return batch
 
     def pace(self, readings: int, duration: float, allowed: float) -> None:

@@ -1,6 +1,6 @@
 """Gives live readings their sensors' poses. One that needs a satellite fix waits for the next."""
 
-from itertools import compress
+import numpy as np
 
 from radiofix.config import Config
 from radiofix.config.site import Receiver, Sensor
@@ -11,6 +11,7 @@ from radiofix.service.drops import Drops
 from radiofix.service.intake import Batch
 from radiofix_drivers.gps.fix import Fixes
 from radiofix_drivers.reading import Reading, Refusal
+from radiofix_drivers.table import ReadingTable
 
 _LONGEST_WAIT = LONGEST_GAP + AGREEMENT  # seconds
 
@@ -44,12 +45,8 @@ class Poses:
         """Add a batch, and take the readings that are ready for the tracker."""
         if self._routes or self._waiting:
             batch = self._with_fixes(batch)
-        usable = list(map(self._placer.place, batch.readings))
-        if all(usable):
-            return batch
-        return Batch(
-            list(compress(batch.readings, usable)), list(compress(batch.arrivals, usable)), batch.clock_step
-        )
+        placed, kept = self._placer.place_all(batch.readings)
+        return Batch(placed, batch.arrivals[kept], batch.clock_step)
 
     def _with_fixes(self, batch: Batch) -> Batch:
         if batch.clock_step:
@@ -57,8 +54,11 @@ class Poses:
                 each.shift(batch.clock_step)
             for reading, _ in self._waiting:
                 reading.time = (reading.time or 0.0) + batch.clock_step
-        ready, now = Batch([], [], batch.clock_step), self._clock.now()
-        candidates, self._waiting = [*self._waiting, *zip(batch.readings, batch.arrivals, strict=True)], []
+        ready, arrivals, now = [], [], self._clock.now()
+        candidates, self._waiting = (
+            [*self._waiting, *zip(batch.readings, batch.arrivals.tolist(), strict=True)],
+            [],
+        )
         for reading, arrival in candidates:
             sensor = self._placer.moving_sensor(reading)
             if sensor and sensor.receiver and _lacks_pose(reading, sensor):
@@ -68,12 +68,13 @@ class Poses:
                     continue
                 if not self._give_pose(reading, sensor, route):
                     continue
-            ready.readings.append(reading)
-            ready.arrivals.append(arrival)
+            ready.append(reading)
+            arrivals.append(arrival)
         if (excess := len(self._waiting) - self._limit) > 0:
             del self._waiting[:excess]
             self._drop(Refusal("overload", "more readings wait for a GPS fix than limits.queue"), excess)
-        return ready
+        table, kept = ReadingTable.checked(ready, self._drop)
+        return Batch(table, np.array(arrivals)[kept], batch.clock_step)
 
     def _give_pose(self, reading: Reading, sensor: Sensor, route: Route) -> bool:
         """False for a reading that it has dropped."""

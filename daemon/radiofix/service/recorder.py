@@ -18,7 +18,7 @@ from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
 from radiofix.service.listeners import PortInUseError
 from radiofix.service.poses import Poses
-from radiofix_drivers.reading import Reading, fault
+from radiofix_drivers.reading import Reading
 from radiofix_drivers.transports.mqtt_endpoint import Endpoint
 
 log = logging.getLogger(__name__)
@@ -48,13 +48,7 @@ class Listener:
 
     def take(self) -> list[Reading]:
         """What has come since the last call. Each reading is valid and has a time on the gateway's clock."""
-        usable = []
-        for reading in self.poses.take(self._intake.take()).readings:
-            if refusal := fault(reading):
-                self.drops.add(refusal)
-            else:
-                usable.append(reading)
-        return sorted(usable, key=lambda reading: reading.time or 0.0)
+        return sorted(self.poses.take(self._intake.take()).readings, key=lambda reading: reading.time or 0.0)
 
 
 @contextlib.asynccontextmanager

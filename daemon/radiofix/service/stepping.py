@@ -104,7 +104,7 @@ class Stepper:
         published, taken = elapsed(), time.monotonic() - began
         if batch.readings or estimates:
             self.duration.observe(taken)
-            for arrival in batch.arrivals[:: len(batch.arrivals) // _LATENCY_SAMPLES + 1]:
+            for arrival in batch.arrivals[:: len(batch.arrivals) // _LATENCY_SAMPLES + 1].tolist():
                 self.latency.observe(published - arrival)
             await self._engine.observe()
         if len(self._latest) <= 1.1 * targets + _FEW:  # else the time went into opening filters, once

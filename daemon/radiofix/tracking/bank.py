@@ -21,7 +21,6 @@ from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
 from radiofix.site.constants import CONSTANTS, USUAL_LEVEL
 from radiofix.tracking.model import MOTIONS
-from radiofix.tracking.rows import samples_of
 from radiofix.tracking.scene import Scene
 
 _MAP_NORESERVE = 0x4000  # Linux's value; the mmap module has it from Python 3.13
@@ -128,9 +127,9 @@ class Bank:
         # A fixed target would blame its own shadowing on the sensors, and grow sure of a wrong place.
         judge_sensors(scene.models, scene.sensors, self.tracks, self.links, moving, now)
 
-    def overhear(self, table: Records) -> None:
+    def overhear(self, samples: Records) -> None:
         """Readings of no track still show which sensors are live, and how weak a signal they can hear."""
-        samples = samples_of(table, np.full(len(table), -1), self.scene)
+        samples["slot"] = -1
         absorb(samples, self.scene.models, self.scene.sensors, self.tracks, self.links)
 
     def warm_up(self) -> None:

@@ -2,17 +2,19 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from radiofix.config import Config
 from radiofix.config.problems import same_thing
 from radiofix.tracking.identity import Identities
-from radiofix.tracking.rows import Row
 from radiofix.tracking.views import Stranger
-from radiofix_drivers.reading import Reading, Refusal, fault, without_noise
+from radiofix_drivers.reading import Reading, Refusal
+from radiofix_drivers.table import NO_READINGS, ReadingTable, looked_up
 
 Heard = tuple[str, int, float, Reading]
 """Target, sensor, time, and the reading as it came."""
@@ -22,19 +24,31 @@ MAX_EARLINESS = 60.0
 _MAX_HELD = 100_000
 _MAX_SPELLINGS = 30_000
 _MAX_STRANGERS = 200
-_UNHEARD: Row = (0.0, 0, -math.inf, math.nan, 0.0, 0.0, 0.0)
+_UNTRACKED = ""  # in place of a target's id
+
+
+class Accepted(NamedTuple):
+    """Readings with a time, with their targets' canonical ids, and with the noise taken out of their RSS."""
+
+    table: ReadingTable
+    sensors: NDArray[np.intp]
+
+    def take(self, rows: NDArray[np.intp]) -> "Accepted":
+        return Accepted(self.table.take(rows), self.sensors[rows])
+
+
+NOTHING = Accepted(NO_READINGS, np.zeros(0, np.intp))
 
 
 @dataclass
 class Batch:
     """The usable readings of one step."""
 
-    targets: list[str] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
+    tracked: Accepted = NOTHING
+    overheard: Accepted = NOTHING
+    """For each sensor, its loudest reading of an untracked transmitter: a sign that it is live."""
     anonymous: list[tuple[int, Reading]] = field(default_factory=list)
     """Each with its sensor's index."""
-    overheard: dict[int, Row] = field(default_factory=dict)
-    """For each sensor, its loudest reading of an untracked transmitter: a sign that it is live."""
     watched: list[Heard] = field(default_factory=list)
     """Those of `Identities.watched`."""
 
@@ -43,84 +57,82 @@ class Intake:
     def __init__(self, config: Config, identities: Identities, drop: Callable[[Refusal], None]) -> None:
         self._config, self._identities, self._drop = config, identities, drop
         self._sensors: dict[str, int] = {}  # by spelling
-        self._targets: dict[str, str] = {}
-        self._moving = {number for number, sensor in enumerate(config.sensors.values()) if sensor.moving}
+        self._targets: dict[str | None, str] = {}
+        self._moving = [number for number, sensor in enumerate(config.sensors.values()) if sensor.moving]
         self._previous = -math.inf
-        self.held: list[Reading] = []
+        self.held = NO_READINGS
         """Readings from after the last step."""
         self.unknown_sensors: OrderedDict[str, Stranger] = OrderedDict()
         self.untracked: OrderedDict[str, Stranger] = OrderedDict()
 
-    def take(self, now: float, readings: Iterable[Reading]) -> Batch:
-        batch, nan, oldest = Batch(), math.nan, min(self._previous, now) - MAX_LATENESS
-        watched = self._identities.watched
-        sensors, targets, add_target, add_row = (
-            self._sensors,
-            self._targets,
-            batch.targets.append,
-            batch.rows.append,
-        )
-        held, self.held, self._previous, moving = self.held, [], now, self._moving
-        for source in (held, readings):
-            for reading in source:
-                if (refusal := fault(reading)) is not None:
-                    self._drop(refusal)
-                    continue
-                time = now if reading.time is None else reading.time
-                if not oldest <= time <= now:
-                    self._out_of_time(reading, time - now)
-                    continue
-                sensor = sensors.get(reading.sensor)
-                if sensor is None and (sensor := self._find_sensor(reading.sensor, now)) is None:
-                    continue
-                rssi, azimuth = reading.rssi, reading.azimuth
-                if rssi is not None and reading.snr is not None:
-                    rssi = without_noise(rssi, reading.snr)
-                plain = (
-                    reading.range is reading.sensor_x is reading.sensor_z is reading.sensor_heading is None
-                )
-                if moving and sensor in moving and not self._is_placed(reading):
-                    continue
-                if reading.target is None or (rssi is None and azimuth is None and reading.range is None):
-                    self._take_anonymous(batch, sensor, reading, time)
-                elif target := targets.get(reading.target) or self._find_target(reading.target, now):
-                    if watched and target in watched:
-                        batch.watched.append((target, sensor, time, reading))
-                    add_target(target)
-                    add_row(
-                        (
-                            time,
-                            sensor,
-                            nan if rssi is None else rssi,
-                            nan if azimuth is None else azimuth,
-                            reading.azimuth_spread or 0.0,
-                            reading.window or 0.0,
-                            reading.elevation or 0.0,
-                        )
-                    )
-                    if not plain:
-                        batch.rows[-1] += _range_and_pose(reading)
-                elif rssi is not None and rssi > batch.overheard.get(sensor, _UNHEARD)[2]:
-                    batch.overheard[sensor] = (time, sensor, rssi, nan, 0.0, 0.0, 0.0)
+    def take(self, now: float, table: ReadingTable) -> Batch:
+        batch, oldest = Batch(), min(self._previous, now) - MAX_LATENESS
+        if len(self.held):
+            table = ReadingTable.join([self.held, table])
+        self.held, self._previous = NO_READINGS, now
+        if not len(table):
+            return batch
+        time = table["time"]
+        if not (time.min() >= oldest and time.max() <= now):
+            table = self._in_time(table.replace(time=np.where(np.isnan(time), now, time)), oldest, now)
+        sensors = looked_up(self._sensors, table["sensor"].tolist())
+        targets = np.fromiter(map(self._targets.get, table["target"].tolist()), object, len(table))
+        usual = (sensors >= 0) & targets.astype(bool)
+        if "empty_scan" in table.columns:
+            usual &= table.has_measurement()
+        if self._moving:
+            usual &= ~(np.isin(sensors, self._moving) & np.isnan(table["sensor_x"]))
+        accepted = table.replace(target=targets)
+        if "snr" in table.columns:
+            accepted = accepted.replace(rssi=table["rssi"] + np.fmin(table["snr"], 0.0))
+        batch.tracked = Accepted(accepted, sensors)
+        if not usual.all():
+            odd = np.flatnonzero(~usual)
+            for row, reading in zip(odd.tolist(), table.take(odd), strict=True):
+                sensors[row], targets[row] = self._identify(batch, reading, now)
+            batch.overheard = _loudest(batch.tracked.take(np.flatnonzero(targets == _UNTRACKED)))
+            batch.tracked = batch.tracked.take(np.flatnonzero(targets.astype(bool)))
+        if watched := self._identities.watched:
+            rows = np.flatnonzero(np.fromiter(map(watched.__contains__, targets.tolist()), bool, len(table)))
+            heard = (targets[rows].tolist(), sensors[rows].tolist(), table["time"][rows].tolist())
+            batch.watched = list(zip(*heard, table.take(rows), strict=True))
         return batch
 
     def shift_clock(self, seconds: float) -> None:
         self._previous += seconds
-        self.held = [msgspec.structs.replace(each, time=(each.time or 0.0) + seconds) for each in self.held]
+        self.held = self.held.replace(time=self.held["time"] + seconds)
         for stranger in (*self.unknown_sensors.values(), *self.untracked.values()):
             stranger.last_heard += seconds
 
-    def _out_of_time(self, reading: Reading, ahead: float) -> None:
-        if 0 < ahead <= MAX_EARLINESS and len(self.held) < _MAX_HELD:
-            self.held.append(reading)
-        elif ahead > 0:
+    def _in_time(self, table: ReadingTable, oldest: float, now: float) -> ReadingTable:
+        """Holds those that are a little early, and drops the others that are not of this step."""
+        time = table["time"]
+        due = (time >= oldest) & (time <= now)
+        early = (time > now) & (time - now <= MAX_EARLINESS)
+        early[np.flatnonzero(early)[_MAX_HELD:]] = False
+        self.held = table.take(early)
+        for reading in table.take(~(due | early)):
+            ahead, what = (reading.time or 0.0) - now, f"a reading of sensor {reading.sensor!r}"
             self._drop(
-                Refusal(
-                    "future", f"a reading of sensor {reading.sensor!r} is {ahead:.0f} s ahead of the clock"
-                )
+                Refusal("future", f"{what} is {ahead:.0f} s ahead of the clock")
+                if ahead > 0
+                else Refusal("late", f"{what} came {-ahead:.0f} s late")
             )
-        else:
-            self._drop(Refusal("late", f"a reading of sensor {reading.sensor!r} came {-ahead:.0f} s late"))
+        return table.take(due)
+
+    def _identify(self, batch: Batch, reading: Reading, now: float) -> tuple[int, str | None]:
+        """The sensor and the target of a reading with a new spelling, or that needs a second look."""
+        sensor = self._sensors.get(reading.sensor)
+        if sensor is None and (sensor := self._find_sensor(reading.sensor, now)) is None:
+            return -1, None
+        if sensor in self._moving and not self._is_placed(reading):
+            return sensor, None
+        if reading.target is None or reading.rssi is reading.azimuth is reading.range is None:
+            self._take_anonymous(batch, sensor, reading)
+            return sensor, None
+        return sensor, self._targets.get(reading.target) or self._find_target(
+            reading.target, now
+        ) or _UNTRACKED
 
     def _is_placed(self, reading: Reading) -> bool:
         """A moving sensor's reading needs its place, and a target: anonymous tracks ignore poses."""
@@ -134,11 +146,11 @@ class Intake:
             )
         return reading.target is not None and reading.sensor_x is not None
 
-    def _take_anonymous(self, batch: Batch, sensor: int, reading: Reading, time: float) -> None:
+    def _take_anonymous(self, batch: Batch, sensor: int, reading: Reading) -> None:
         if reading.azimuth is None and not reading.empty_scan:
             self._drop(Refusal("incomplete", f"an rssi or range of sensor {reading.sensor!r} has no target"))
         elif self._config.anonymous.enabled:
-            batch.anonymous.append((sensor, msgspec.structs.replace(reading, time=time)))
+            batch.anonymous.append((sensor, reading))
         else:
             hint = "to track such bearings, set `enabled = true` under [anonymous]"
             self._drop(Refusal("anonymous", f"a bearing of sensor {reading.sensor!r} has no target: {hint}"))
@@ -169,9 +181,11 @@ class Intake:
         return target
 
 
-def _range_and_pose(r: Reading) -> Row:
-    values = r.range, r.range_spread, r.sensor_x, r.sensor_y, r.sensor_z, r.sensor_heading
-    return tuple(math.nan if value is None else value for value in values)
+def _loudest(heard: Accepted) -> Accepted:
+    """Each sensor's strongest signal."""
+    rssi = heard.table["rssi"]
+    order = np.argsort(-rssi, kind="stable")[: np.count_nonzero(~np.isnan(rssi))]
+    return heard.take(order[np.unique(heard.sensors[order], return_index=True)[1]])
 
 
 def _note(strangers: OrderedDict[str, Stranger], name: str, now: float) -> Stranger:

@@ -14,8 +14,10 @@ import numpy as np
 from radiofix.config import Config
 from radiofix.kernel.records import Indices
 from radiofix.tracking.identity import Identities, always_tracked
-from radiofix.tracking.rows import Row
 from radiofix_drivers.reading import Refusal
+
+Row = tuple[float, ...]
+"""The fields of a `Sample`, which start with its time."""
 
 DEFAULT_TIMEOUT = 120.0
 _GAPS_PER_TIMEOUT = 4.0

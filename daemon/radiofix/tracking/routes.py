@@ -3,9 +3,10 @@
 import math
 from collections import deque
 
-from radiofix.kernel.records import Records
+import numpy as np
+
 from radiofix.site.layout import Layout
-from radiofix.tracking.rows import sensor_places
+from radiofix.tracking.intake import Accepted
 
 _POINTS = 500
 _STRIDE = 0.005  # of the sensors' spacing: a shorter move only renews the last point
@@ -15,8 +16,11 @@ class Routes:
     def __init__(self) -> None:
         self._routes: dict[str, deque[tuple[float, float]]] = {}
 
-    def follow(self, table: Records, layout: Layout) -> None:
-        for sensor, x, y in sensor_places(table):
+    def follow(self, heard: Accepted, layout: Layout) -> None:
+        if "sensor_x" not in heard.table.columns:
+            return
+        places = np.column_stack([heard.sensors, heard.table["sensor_x"], heard.table["sensor_y"]])
+        for sensor, x, y in places[~np.isnan(places[:, 1])].round(2).tolist():
             route = self._routes.setdefault(layout.sensors[int(sensor)], deque(maxlen=_POINTS))
             if len(route) > 1 and math.dist(route[-2], route[-1]) < _STRIDE * layout.spacing:
                 route.pop()

@@ -19,16 +19,17 @@ from radiofix.tracking.carry_over import acquit_recalibrated, carry_health, carr
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.inspection import sensor_residuals, target_detail
-from radiofix.tracking.intake import Batch, Intake
+from radiofix.tracking.intake import NOTHING, Accepted, Intake
 from radiofix.tracking.output import as_away, estimates_of
 from radiofix.tracking.people import People
-from radiofix.tracking.roster import Roster
+from radiofix.tracking.roster import Roster, Row
 from radiofix.tracking.routes import Routes
-from radiofix.tracking.rows import Row, joined, observations_of, samples_of, table_of
+from radiofix.tracking.rows import observations_of, samples_of
 from radiofix.tracking.scene import apply_calibration, build_scene
 from radiofix.tracking.sources.tracker import SourceTracker
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
 from radiofix_drivers.reading import Reading, Refusal
+from radiofix_drivers.table import NO_READINGS, ReadingTable, looked_up
 
 
 class Tracker:
@@ -49,23 +50,23 @@ class Tracker:
         calibration: Calibration | None = None,
         on_drop: Callable[[Refusal], None] | None = None,
     ) -> None:
-        self._seed, self._drop = seed, on_drop or (lambda _: None)
+        self._seed, self.drop = seed, on_drop or (lambda _: None)
         self._counts: Counter[str] = Counter()
         self._routes = Routes()
         self._leaving: list[Estimate] = []
-        self._last: tuple[list[str], Records] = [], table_of([])
+        self._last = NOTHING
         self._configure(config, calibration or _configured_calibration(config))
-        self._anonymous = AnonymousTracker(self._bank.scene, self.calibration, seed, self._drop)
+        self._anonymous = AnonymousTracker(self._bank.scene, self.calibration, seed, self.drop)
         self._sources = SourceTracker(self._bank.scene, self._identities, seed)
         self._people, self.aliases = People(config), AliasWatch(config)
 
     def _configure(self, config: Config, calibration: Calibration | None) -> None:
         effective, identities = in_force(config, calibration), Identities(config)
-        roster = Roster(config, identities, self._drop)
+        roster = Roster(config, identities, self.drop)
         self._bank = Bank(build_scene(config, effective), roster.size, self._seed)  # the last that can fail
         self.config, self.calibration, self._given = config, effective, calibration
         self._identities, self._roster = identities, roster
-        self._intake = Intake(config, identities, self._drop)
+        self._intake = Intake(config, identities, self.drop)
         self._sensor_readings = np.zeros(len(config.sensors), np.int64)
         self._sensor_heard = np.full(len(config.sensors), -math.inf)
 
@@ -83,19 +84,22 @@ class Tracker:
         if not math.isfinite(now):
             raise ValueError(f"now must be a time in Unix seconds, not {now}")
         now = float(now)
+        if not isinstance(readings, ReadingTable):
+            readings = ReadingTable.of(readings, self.drop) if (readings := list(readings)) else NO_READINGS
         batch = self._intake.take(now, readings)
         estimates, self._leaving = self._leaving, []
         for estimate in estimates:
             estimate.time = now
-        self._last = batch.targets, table_of(batch.rows)
-        if batch.overheard:
-            self._bank.overhear(table_of(list(batch.overheard.values())))
-        if batch.rows:
-            self._count_readings(self._last[1])
-            self._routes.follow(self._last[1], self.layout)
-            estimates += self._track(batch, self._last[1], now)
+        self._last = tracked = batch.tracked
+        if len(batch.overheard.table):
+            self._bank.overhear(samples_of(*batch.overheard, self._bank.scene))
+        if len(tracked.table):
+            self._count_readings(tracked.sensors, tracked.table["time"])
+            self._routes.follow(tracked, self.layout)
+            estimates += self._track(tracked, now)
         if batch.anonymous:
-            self._count_readings(np.array([(reading.time, sensor) for sensor, reading in batch.anonymous]))
+            sensors, bearings = zip(*batch.anonymous, strict=True)
+            self._count_readings(np.array(sensors), np.array([reading.time for reading in bearings]))
         estimates += self._anonymous.step(now, batch.anonymous)
         estimates += self._retire(self._roster.expired(now), now)
         if self._sources.in_use:
@@ -103,44 +107,41 @@ class Tracker:
         self.aliases.hear(batch.watched)
         return estimates + self._people.step(now, batch.watched, estimates)
 
-    def _count_readings(self, table: Records) -> None:
-        sensors = table[:, 1].astype(np.intp)
-        self._counts["readings"] += len(table)
+    def _count_readings(self, sensors: Records, times: Records) -> None:
+        self._counts["readings"] += len(sensors)
         self._sensor_readings += np.bincount(sensors, minlength=len(self._sensor_readings))
-        np.maximum.at(self._sensor_heard, sensors, table[:, 0])
+        np.maximum.at(self._sensor_heard, sensors, times)
 
-    def _track(self, batch: Batch, table: Records, now: float) -> list[Estimate]:
-        roster, bank, targets = self._roster, self._bank, batch.targets
+    def _track(self, tracked: Accepted, now: float) -> list[Estimate]:
+        roster, bank, targets = self._roster, self._bank, tracked.table["target"].tolist()
         evicted: list[Estimate] = []
-        slots = np.array([roster.slots.get(target, -1) for target in targets])
+        samples, slots = samples_of(*tracked, bank.scene), looked_up(roster.slots, targets)
         if slots.min() < 0:
-            bank.overhear(table[slots < 0])
-            waited = self._admit(batch, np.flatnonzero(slots < 0).tolist(), now, evicted)
-            table = joined(table[slots >= 0], table_of([row for _, row in waited]))
-            targets = [target for target, slot in zip(targets, slots.tolist(), strict=True) if slot >= 0]
-            slots = np.array(
-                [roster.slots.get(target, -1) for target in (*targets, *(each for each, _ in waited))]
-            )
-            table, slots = table[slots >= 0], slots[slots >= 0]
-        due = np.unique(slots).astype(np.uint32)
+            new, named = slots < 0, tracked.table["target"]
+            bank.overhear(samples[new])
+            waited = self._admit(named[new].tolist(), samples[new].tolist(), now, evicted)
+            samples = np.concatenate([samples[~new], np.array([row for _, row in waited], samples.dtype)])
+            slots = looked_up(roster.slots, [*named[~new].tolist(), *(target for target, _ in waited)])
+            samples, slots = samples[slots >= 0], slots[slots >= 0]
+        samples["slot"] = slots
+        due = np.flatnonzero(np.bincount(slots)).astype(np.uint32)
         was_outside = bank.tracks["outside"][due]
-        bank.advance(samples_of(table, slots, bank.scene), due, now)
+        bank.advance(samples, due, now)
         roster.heard(due, now)
         # One that is heard from outside is away, which is said once.
         due = due[(was_outside & bank.tracks["outside"][due]) == 0]
-        tracks, ids = bank.tracks.take(due), [roster.targets[slot] for slot in due.tolist()]
+        tracks, ids = bank.tracks.take(due), list(map(roster.targets.__getitem__, due.tolist()))
         estimates = estimates_of(bank.scene, tracks, ids, roster.names, now)
         for index in np.flatnonzero(tracks["outside"]).tolist():
             as_away(estimates[index])
         return evicted + estimates
 
     def _admit(
-        self, batch: Batch, unplaced: list[int], now: float, evicted: list[Estimate]
+        self, targets: list[str], heard: list[Row], now: float, evicted: list[Estimate]
     ) -> list[tuple[str, Row]]:
         """Open filters for new targets. Returns their readings, with any that were kept waiting."""
         roster, admitted = self._roster, []
-        for index in unplaced:
-            target, row = batch.targets[index], batch.rows[index]
+        for target, row in zip(targets, heard, strict=True):
             if target in roster.slots:
                 admitted.append((target, row))
             elif not self._identities.is_known_point(target) and (rows := roster.consider(target, row)):
@@ -173,7 +174,7 @@ class Tracker:
     @property
     def next_due(self) -> float:
         """The earliest time at which a step without new readings could do anything."""
-        held = min((reading.time or 0.0 for reading in self._intake.held), default=math.inf)
+        held = float(self._intake.held["time"].min(initial=math.inf))
         return -math.inf if self._leaving else min(held, self._roster.next_deadline, self._anonymous.next_due)
 
     @property
@@ -206,7 +207,7 @@ class Tracker:
         self.aliases.reconfigure(config)
         for number, name in enumerate(self.layout.sensors):
             self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
-        self._intake.held, self._last = intake.held, ([], table_of([]))
+        self._intake.held, self._last = intake.held, NOTHING
         for target, slot in roster.slots.items():
             wanted = self._identities.target(target) == target and not self._identities.is_known_point(target)
             if wanted and self._roster.has_room(target):

@@ -79,38 +79,46 @@ def _columns(cells: Sequence[str], number: int) -> tuple[list[Column], list[str]
 class Table:
     """Finds the header and the delimiter, and then yields the rows' fields."""
 
-    def __init__(self, lines: Iterator[Line], example: str) -> None:
-        self._lines = lines
+    def __init__(self, lines: Iterator[Line], file: str, example: str) -> None:
+        self._lines, self._file = lines, file
         self._read_ahead: deque[Line] = deque()
         self._time_checked = False
         for number, text in islice(lines, _TITLE_LINES):
             for delimiter in _DELIMITERS:
                 cells = _split(text, delimiter)
                 if len(set(map(field_of, cells)) - {None, *_OPTIONAL}) >= 2:
-                    self._delimiter, self._header = delimiter, cells
-                    self._columns, self.left_out = _columns(cells, number)
+                    self.delimiter, self._header, self.width = delimiter, cells, len(cells)
+                    self.columns, self.left_out = _columns(cells, number)
                     self.header_line = number
-                    self.names = {name for _, name, _ in self._columns}
+                    self.names = {name for _, name, _ in self.columns}
                     return
         raise HeaderError(f"has no header in its first {_TITLE_LINES} lines; add one such as {example}")
 
-    def rows(self, warn_as: str | None) -> Iterator[Row]:
-        """`warn_as` names the file in warnings about its columns, which are left out if that is None."""
-        for why in self.left_out if warn_as else ():
-            _log.warning("%s line %d: %s", warn_as, self.header_line, why)
-        width, columns = len(self._header), self._columns
-        while line := (self._read_ahead.popleft() if self._read_ahead else next(self._lines, None)):
-            number, text = line
-            cells = _split(text, self._delimiter) or self._split_across_lines(text)
+    def warn_of_columns(self) -> None:
+        for why in self.left_out:
+            _log.warning("%s line %d: %s", self._file, self.header_line, why)
+
+    def next_lines(self, count: int) -> list[Line]:
+        """For `rows`, or for a quicker reader."""
+        ahead = list(self._read_ahead)
+        self._read_ahead.clear()
+        return [*ahead, *islice(self._lines, count)]
+
+    def rows(self, lines: list[Line]) -> Iterator[Row]:
+        """Of what `next_lines` gave last."""
+        width, columns = self.width, self.columns
+        self._read_ahead.extend(lines)
+        while self._read_ahead and self._read_ahead[0][0] <= lines[-1][0]:
+            number, text = self._read_ahead.popleft()
+            cells = _split(text, self.delimiter) or self._split_across_lines(text)
             if not cells:
                 yield number, Refusal("unparseable", "a quotation mark is not closed")
             elif not "".join(cells).strip() or cells == self._header:
                 continue
             elif len(cells) != width and (refusal := self._fit(cells, text)):
                 yield number, refusal
-            elif text[0] != "#" or len(text.split(self._delimiter)) >= width:
-                if warn_as and not self._time_checked:
-                    self._warn_of_missing_zone(cells, warn_as)
+            elif text[0] != "#" or len(text.split(self.delimiter)) >= width:
+                self.check_time_zone(cells)
                 try:
                     yield number, {name: parse(cells[index]) for index, name, parse in columns}
                 except FieldError:
@@ -119,11 +127,11 @@ class Table:
     def _split_across_lines(self, text: str) -> list[str]:
         """A quoted cell may hold line breaks. If this is a stray quote instead, no later line is lost."""
         ahead = self._read_ahead
-        ahead.extend(islice(self._lines, MAX_ID_LENGTH - len(ahead)))
-        for count, (_, more) in enumerate(ahead, 1):
+        ahead.extend(islice(self._lines, max(MAX_ID_LENGTH - len(ahead), 0)))
+        for count, (_, more) in enumerate(islice(ahead, MAX_ID_LENGTH), 1):
             text += more
             if '"' in more and text.count('"') % 2 == 0:
-                if len(cells := _split(text, self._delimiter)) != len(self._header):
+                if len(cells := _split(text, self.delimiter)) != self.width:
                     break
                 for _ in range(count):
                     ahead.popleft()
@@ -132,10 +140,10 @@ class Table:
 
     def _fit(self, cells: list[str], text: str) -> Refusal | None:
         """Pad a row whose last cells were left out; refuse one that is too long, or was cut off."""
-        width = len(self._header)
+        width = self.width
         if text[0] != "#":
             if "".join(cells[width:]).strip():
-                hint = "; with decimal commas, separate the cells by semicolons" * (self._delimiter == ",")
+                hint = "; with decimal commas, separate the cells by semicolons" * (self.delimiter == ",")
                 return Refusal("unparseable", f"{len(cells)} cells under a header of {width}{hint}")
             if len(cells) < width and not text.endswith(("\r", "\n")):
                 return Refusal("unparseable", "the file ends in the middle of this row")
@@ -144,7 +152,7 @@ class Table:
 
     def _cell_by_cell(self, cells: list[str]) -> dict[str, Any] | Refusal:
         fields: dict[str, Any] = {}
-        for index, name, parse in self._columns:
+        for index, name, parse in self.columns:
             try:
                 fields[name] = parse(cells[index])
             except FieldError as error:
@@ -152,8 +160,11 @@ class Table:
                     return refusal
         return fields
 
-    def _warn_of_missing_zone(self, cells: list[str], file: str) -> None:
-        self._time_checked = True
-        for index, name, _ in self._columns:
+    def check_time_zone(self, cells: list[str]) -> None:
+        """Warns if the first row's time has none."""
+        for index, name, _ in () if self._time_checked else self.columns:
             if name == "time" and (date := parse_date(cells[index])) and date.tzinfo is None:
-                _log.warning("%s: its times have no zone, such as Z or +01:00, and are taken as UTC", file)
+                _log.warning(
+                    "%s: its times have no zone, such as Z or +01:00, and are taken as UTC", self._file
+                )
+        self._time_checked = True

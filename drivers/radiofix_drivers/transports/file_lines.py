@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import os
 import shutil
 import sys
 import tempfile
@@ -40,10 +39,6 @@ def open_seekable(path: Path) -> Iterator[IO[bytes]]:
         except OSError as error:
             raise RecordingError(f"cannot read {path}: {error.strerror}") from None
         yield file
-
-
-def fraction_read(file: IO[bytes]) -> float:
-    return min(file.tell() / max(os.fstat(file.fileno()).st_size, 1), 1.0)
 
 
 def numbered_lines(

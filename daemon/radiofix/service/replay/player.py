@@ -13,10 +13,11 @@ import msgspec
 from radiofix.config import Config
 from radiofix.service.history.away import AwayTargets
 from radiofix.service.presence import follow
-from radiofix.service.replay.run import Run, step_time
+from radiofix.service.replay.run import Run
 from radiofix.service.replay.spool import Spool
 from radiofix.service.replay.truth import Truth
 from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.playback import step_time
 from radiofix.tracking.tracker import Tracker
 from radiofix.web.source import Playback
 from radiofix_drivers.transports.files import TruthPoint
@@ -42,7 +43,7 @@ class Player:
     def __init__(self, config: Config, spool: Spool, truth: Truth, seed: int) -> None:
         self.config, self._truth = config, truth
         self._new_run = partial(Run, config, spool, seed)
-        self._start, self._end = step_time(config, spool.first), step_time(config, spool.last)
+        self._start, self._end = (step_time(at, config.filter.interval) for at in (spool.first, spool.last))
         self._position, self._playing, self._speed, self._jumps = self._start, False, 1.0, 0
         self._seen = False
         self._thread = ThreadPoolExecutor(1, "tracker")

@@ -8,16 +8,10 @@ from collections.abc import Iterator
 from radiofix.config import Config
 from radiofix.service.replay.spool import Spool
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.playback import play
+from radiofix.tracking.playback import Step, play_steps, step_time, steps_of
 from radiofix.tracking.tracker import Tracker
-from radiofix_drivers.reading import Reading
 
 _SLICE = 0.05  # seconds of work, after which the viewer gets a turn
-
-
-def step_time(config: Config, moment: float) -> float:
-    """Of the step that takes what happens at that moment."""
-    return round(math.ceil(moment / config.filter.interval) * config.filter.interval, 6)
 
 
 class Run:
@@ -27,8 +21,9 @@ class Run:
         self.drops: Counter[str] = Counter()
         self.tracker = Tracker(config, seed=seed, on_drop=lambda why: self.drops.update([why.reason]))
         self.tracker.warm_up()
-        self._upcoming = spool.first  # the time of the first reading that no step has taken
-        self._steps = play(self.tracker, self._watching(spool))
+        self._recorded = steps_of(spool, config.filter.interval)
+        self._upcoming = next(self._recorded, None)  # the first that has readings and has not been taken
+        self._steps = play_steps(self.tracker, self._watching())
 
     def advance(self, until: float) -> tuple[list[list[Estimate]], float]:
         """Take the steps up to that time, or some of them. Also returns the time that was reached."""
@@ -36,17 +31,18 @@ class Run:
         began = time.monotonic()
         while (due := self._next_step()) <= until:
             steps.append(next(self._steps))
+            if self._upcoming is not None and due == self._upcoming[0]:
+                self._upcoming = next(self._recorded, None)
             if time.monotonic() - began > _SLICE:
                 return steps, due
         return steps, until
 
     def _next_step(self) -> float:
-        if self._upcoming == math.inf:
+        if self._upcoming is None:
             return math.inf
-        return step_time(self.tracker.config, min(self._upcoming, self.tracker.next_due))
+        due = min(self._upcoming[0], self.tracker.next_due)
+        return step_time(due, self.tracker.config.filter.interval)
 
-    def _watching(self, spool: Spool) -> Iterator[Reading]:
-        for reading in spool:
-            self._upcoming = reading.time or 0.0
-            yield reading
-        self._upcoming = math.inf
+    def _watching(self) -> Iterator[Step]:
+        while (step := self._upcoming) is not None:
+            yield step
