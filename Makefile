@@ -19,6 +19,7 @@ lint: .venv/.dev
 # The speed figures of docs/performance.md. Needs mosquitto and an otherwise idle machine.
 bench: .venv/.runtime
 	$(BIN)/python -m benchmarks.kernel
+	$(BIN)/python -m benchmarks.replay
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.load
 

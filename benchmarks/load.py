@@ -43,11 +43,11 @@ class Result:
 
 
 @contextlib.contextmanager
-def running(interval: float = INTERVAL) -> Iterator[Callable[[Load, float], Result]]:
+def running(interval: float = INTERVAL, **mqtt: bool) -> Iterator[Callable[[Load, float], Result]]:
     """Starts a daemon, and gives a function that measures it under a load for some seconds."""
     with (
         broker_folder() as (broker, folder),
-        Daemon(folder, site(broker, filter={"interval": interval})) as daemon,
+        Daemon(folder, site(broker, filter={"interval": interval}, mqtt=mqtt)) as daemon,
     ):
 
         def measure(load: Load, seconds: float) -> Result:
@@ -60,8 +60,8 @@ def running(interval: float = INTERVAL) -> Iterator[Callable[[Load, float], Resu
         yield measure
 
 
-def _steady(name: str, load: Load, seconds: float, goal: str) -> Iterator[Row]:
-    with running() as measure:
+def _steady(name: str, load: Load, seconds: float, goal: str, **mqtt: bool) -> Iterator[Row]:
+    with running(**mqtt) as measure:
         small = measure(Load(1, 8), 1.0)
         first, result = measure(load, _WARM_UP), measure(load, seconds)
     rates = f"{result.sent:,.0f} readings/s in, {result.estimates:,.0f} estimates/s out"
@@ -71,7 +71,7 @@ def _steady(name: str, load: Load, seconds: float, goal: str) -> Iterator[Row]:
     yield (
         "… memory for each further tag",
         f"{(result.memory - small.memory) / load.tags / 1e3:.0f} kB",
-        "under 100 kB",
+        "under 50 kB",
     )
 
 
@@ -83,6 +83,12 @@ def singles(seconds: float) -> Iterator[Row]:
 def arrays(seconds: float) -> Iterator[Row]:
     name = "50,000 readings/s from 2,000 tags, MessagePack arrays of 100"
     return _steady(name, Load(2000, 50_000, 100), seconds, "none dropped")
+
+
+def crowd(seconds: float) -> Iterator[Row]:
+    name, tags = "10,000 tags × 8 sensors × 1 Hz, MessagePack arrays of 100, `batch`", 10_000 - PROBES
+    goal = "none dropped; at most 1 core"
+    return _steady(name, Load(tags, 80_000, 100), seconds, goal, batch=True, positions=False)
 
 
 def quick(seconds: float) -> Iterator[Row]:
@@ -141,7 +147,7 @@ def _seconds(work: Callable[[], object], times: int) -> float:
     return float(np.median(timeit.repeat(work, number=1, repeat=times)))
 
 
-PARTS = {part.__name__: part for part in (singles, arrays, flood, quick, idle, start)}
+PARTS = {part.__name__: part for part in (singles, arrays, crowd, flood, quick, idle, start)}
 
 
 def main() -> None:

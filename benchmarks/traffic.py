@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 import os
+import re
 import sys
 import tempfile
 import time
@@ -16,7 +17,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from radiofix.service.topics import position_topic, readings_topic
+from radiofix.service.topics import batch_topic, position_topic, readings_topic
 from radiofix.simulation import grid_site
 from radiofix_drivers import Reading
 from radiofix_drivers.transports.mqtt import Endpoint, Link
@@ -35,6 +36,7 @@ SITE = grid_site(WIDTH, DEPTH, sensors=8)
 PROBES = 10
 _LAP = 10  # seconds in which a tag walks once around its circle, at about 1 m/s
 _TICK = 0.002
+_PROBE_NAMES = re.compile(rb"probe-\d+")
 
 
 @contextlib.contextmanager
@@ -89,7 +91,7 @@ class Load:
         """One lap, to be sent over and over."""
         if not self.tags:
             return []
-        readings = walking_readings([f"tag-{n}" for n in range(self.tags)], min(self.rate, 50_000))
+        readings = walking_readings([f"tag-{n}" for n in range(self.tags)], min(self.rate, 80_000))
         if self.array == 1:
             return [(READINGS, msgspec.json.encode(reading), False) for reading in readings]
         starts = range(0, len(readings), self.array)
@@ -111,6 +113,7 @@ class Probes:
             position_topic(PREFIX, name): deque(map(msgspec.json.encode, walking_readings([name], 8)))
             for name in names
         }
+        self._batch = batch_topic(PREFIX)
         self._rng, self._interval = np.random.default_rng(2), interval
         self._due = dict.fromkeys(self._readings, 0.0)
         self._waiting: dict[str, float] = {}
@@ -127,11 +130,19 @@ class Probes:
 
     def receive(self, messages: list[Received]) -> None:
         now = time.monotonic()
-        self.estimates += len(messages)
-        for topic, _, _ in messages:
-            if topic in self._waiting:
-                self.latencies.append(now - self._waiting.pop(topic))
-                self._due[topic] = now + self._rng.uniform(0, self._interval)  # any phase of a step
+        for topic, payload, _ in messages:
+            if topic != self._batch:
+                self.estimates += 1
+                self._answered(topic, now)
+                continue
+            self.estimates += payload.count(b'"target"')
+            for name in _PROBE_NAMES.findall(payload):
+                self._answered(position_topic(PREFIX, name.decode()), now)
+
+    def _answered(self, topic: str, now: float) -> None:
+        if topic in self._waiting:
+            self.latencies.append(now - self._waiting.pop(topic))
+            self._due[topic] = now + self._rng.uniform(0, self._interval)  # any phase of a step
 
     @property
     def unanswered(self) -> int:
@@ -141,7 +152,10 @@ class Probes:
 async def offer(load: Load, port: int, seconds: float, interval: float) -> tuple[int, Probes]:
     """Send the load for a time. Returns the number of readings sent, and the probes' timings."""
     lap, probes, sent = load.messages(), Probes(interval), 0
-    async with connected(port) as sensors, connected(port, f"{PREFIX}/targets/#") as subscriber:
+    async with (
+        connected(port) as sensors,
+        connected(port, f"{PREFIX}/targets/#", batch_topic(PREFIX)) as subscriber,
+    ):
         subscriber.receive = probes.receive
         began = time.monotonic()
         while (now := time.monotonic()) < began + seconds:

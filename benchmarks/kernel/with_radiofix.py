@@ -29,6 +29,7 @@ TEXTBOOK = {
     "outskirts": 1e6,
     "haunt": 0,
     "probes": 0,
+    "velocity_bins": 0,
     "caution": 0,
     "hold_after": 0,
     "fault": 0,
@@ -57,11 +58,11 @@ def _bank(particles, targets, threads, full):
     bank = Bank(build_scene(config, in_force(config, None)), targets, seed=0)
     for slot in range(targets):
         bank.open(slot, str(slot), Target() if full else Target(power=w.POWER))
-        cloud = bank.clouds[slot, :, :particles]
+        cloud = np.zeros((records.ROWS, particles), np.float32)
         cloud[:4] = w.first_cloud(particles, slot) - [[w.SIZE / 2], [w.SIZE / 2], [0], [0]]
         cloud[records.LEVEL], cloud[records.EXPONENT] = bank.tracks["prior_level"][slot], w.EXPONENT
-        cloud[records.LOG_WEIGHT] = cloud[records.POSTERIOR] = 0
-    bank.tracks["count"], bank.tracks["exponent"] = particles, w.EXPONENT
+        bank.set_cloud(slot, cloud)
+    bank.tracks["exponent"] = w.EXPONENT
     bank.tracks["level"] = bank.tracks["prior_level"]
     if not full:
         for name, value in (CONSTANT_VELOCITY | {"acceleration": w.ACCELERATION}).items():

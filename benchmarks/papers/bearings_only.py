@@ -13,7 +13,19 @@ from radiofix.kernel.angles import bearing_misses
 from radiofix.kernel.arrays import copy, dot, fill, gather
 from radiofix.kernel.ess import effective_size, normalise
 from radiofix.kernel.motion import travel
-from radiofix.kernel.records import LOG_WEIGHT, ROWS, VX, VY, Sensor, Track, X, Y, dtype_of, next_key
+from radiofix.kernel.records import (
+    LOG_WEIGHT,
+    ROWS,
+    VX,
+    VY,
+    WORK_ROWS,
+    Sensor,
+    Track,
+    X,
+    Y,
+    dtype_of,
+    next_key,
+)
 from radiofix.kernel.resampling import systematic
 
 _PAPER_ERRORS = (0.3817, 0.3990, 0.4505)
@@ -34,10 +46,11 @@ def _filter(models, tracks, radars, cloud, bearings, threshold, two_quadrant):
         np.empty(count, np.float32),
         np.empty(count, np.float32),
     )
+    rows = np.empty((WORK_ROWS, count), np.float32)
     index, means = np.empty(count + 1, np.uint32), np.empty((len(bearings), 2))
     for step in range(len(bearings)):
         if step:
-            travel(track, cloud, count, 1.0, _NO_BOUNDS, _NO_BOUNDS)
+            travel(track, cloud, rows, count, 1.0, _NO_BOUNDS, _NO_BOUNDS)
         cos, sin = np.float32(math.cos(bearings[step])), np.float32(math.sin(bearings[step]))
         x, y = cloud[X], cloud[Y]
         if two_quadrant:  # arctan(y / x) takes a place on the left for its opposite

@@ -12,7 +12,6 @@ from benchmarks.papers.display import panels, with_error
 from benchmarks.papers.textbook import textbook_tracker
 from benchmarks.tables import print_table
 from radiofix import Reading
-from radiofix.kernel.records import VX, VY
 
 _STEPS, _RUNS, _PARTICLES = 40, 200, 300
 _POWER, _EXPONENT, _NOISE, _PUSH, _BIN, _SPEED = -23.0, 4.5, 0.5, 0.5, 0.5, 5.0
@@ -67,9 +66,6 @@ def _measure(settings):
                 run = int(estimate.target)
                 errors[run, step] = np.hypot(*(journeys[run][0][step] - (estimate.x, estimate.y)))
                 counts[run, step] = estimate.particles
-            if step == 0:  # its few survivors have few velocities, of which one reading has told nothing
-                velocities = tracker._bank.clouds[:_RUNS, VX : VY + 1]
-                velocities[:] = np.random.default_rng(0).normal(0, _SPEED, velocities.shape)
     return errors, counts
 
 

@@ -5,16 +5,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from radiofix.kernel.approx import cos_sin_pi, exp, log2
+from radiofix.kernel.approx import cos_sin_pi, exp, log2, quick_log2
 from radiofix.kernel.draws import normal_pair, stream_key, uniform
 
 
 @numba.njit(fastmath=True)
 def evaluate(values):
-    out = np.empty((4, len(values)), np.float32)
+    out = np.empty((5, len(values)), np.float32)
     for i, value in enumerate(values):
         out[0, i], out[1, i] = log2(value), exp(value)
         out[2, i], out[3, i] = cos_sin_pi(value)
+        out[4, i] = quick_log2(value)
     return out
 
 
@@ -32,6 +33,7 @@ def draw(seed, passes, count):
 def test_log2_is_close_over_the_whole_range():
     values = np.geomspace(1e-30, 1e30, 100_001, dtype=np.float32)
     assert evaluate(values)[0] == pytest.approx(np.log2(values.astype(float)), abs=2.5e-5)
+    assert evaluate(values)[4] == pytest.approx(np.log2(values.astype(float)), abs=1e-3)
 
 
 def test_exp_is_close_and_stays_above_zero():

@@ -47,4 +47,4 @@ def mean_error(*settings, kind="bearings"):
 def cloud_of(tracker, target):
     """All of a target's particles, as the kernel's rows."""
     bank, slot = tracker._bank, tracker._roster.slots[target]
-    return bank.clouds[slot, :, : bank.tracks["count"][slot]].copy()
+    return bank.cloud(slot).copy()

@@ -1,5 +1,6 @@
 """`radiofix replay`."""
 
+import gc
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -24,6 +25,8 @@ from radiofix.tracking.estimate import Estimate
 
 if TYPE_CHECKING:
     from radiofix.tracking.tracker import Tracker
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at Python's 700, the search for garbage takes a tenth of a replay
 
 
 def replay(
@@ -64,6 +67,7 @@ def replay(
         require_plotting(plot)
     if geojson:
         require_geojson(geojson, config, site, readings, truth)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from radiofix.evaluation.trails import Trails
     from radiofix.tracking.playback import play_tables
     from radiofix.tracking.tracker import Tracker

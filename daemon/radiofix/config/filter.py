@@ -20,7 +20,7 @@ class Filter(Section, frozen=True):
     threshold: Annotated[float, Meta(gt=0, le=1)] | None = None
     """Resample below this share of effective particles. Derived from alpha and the count unless set."""
     particles: ParticleCount = 1600
-    min_particles: ParticleCount = 576
+    min_particles: ParticleCount = 192
     """In the KLD modes; never more than `particles`."""
     kld_error: Annotated[float, Meta(ge=1e-4, le=100)] = 0.1
     kld_delta: Probability = 0.01

@@ -11,7 +11,7 @@ from radiofix.kernel.compiler import f32, i32, inlined
 
 LN2 = 0.6931471805599453
 LOG2_E = 1 / LN2
-_ROOT_HALF_BITS = 0x3F3504F3
+_ROOT_HALF_BITS, _ONE_BITS = 0x3F3504F3, 0x3F800000
 
 
 def _bit_cast(source: Any, result: Any, llvm_result: Any) -> Any:
@@ -34,6 +34,15 @@ def log2(value: float) -> float:
     m = from_bits(i32((shifted & 0x7FFFFF) + _ROOT_HALF_BITS)) - f32(1)
     series = f32(0.486686872) + m * (f32(-0.394582485) + m * f32(0.252667057))
     return f32(i32(shifted >> 23)) + m * (f32(1.44257797) + m * (f32(-0.72024143) + m * series))
+
+
+@inlined
+def quick_log2(value: float) -> float:
+    """Within 1e-3, for half the work. A float's bits, read as a number, are nearly its logarithm."""
+    bits = bits_of(value)
+    m = from_bits(i32(bits & 0x7FFFFF | _ONE_BITS))
+    bow = f32(-128.164171) + m * (f32(2.0646971) + m * (f32(-1.0597461) + m * f32(0.1592202)))
+    return f32(bits) * f32(2.0**-23) + bow
 
 
 @inlined

@@ -21,7 +21,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 _IMPORT = re.compile(r"^from (radiofix\.kernel[\w.]*) import", re.MULTILINE)
 _SOURCE_ROOT = Path(__file__).parents[2]
@@ -56,7 +56,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def _load(self, signature: object, context: object) -> object:
         try:
-            return super().load_overload(signature, context)
+            # `load_overload` would first import all that numba can compile, which takes half a second.
+            return self._load_overload(signature, context)
         except Exception:  # a power cut can leave anything in the files, and unpickling can raise anything
             with contextlib.suppress(OSError):
                 self.flush()
@@ -67,10 +68,27 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, result)
 
 
+class LateCache:
+    """A `KernelCache` from its first use. Of the kernel's hundreds of functions, a start loads a few."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @functools.cached_property
+    def _cache(self) -> Any:
+        try:
+            return KernelCache(self._function)
+        except RuntimeError:  # nowhere to write: compile at each start instead
+            return NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+
 @functools.cache
 def _announce() -> None:
     logging.getLogger(__name__).info(
-        "Compiling the filter, which takes about a minute, once for each version"
+        "Compiling the filter, which takes about half a minute, once for each version"
     )
 
 

@@ -47,6 +47,7 @@ def gather_evidence(world: World, track: Track, links: Records, evidence: Record
     for place in range(track.links):
         link, factor = links[place], evidence[factors]
         if link.count < FORGOTTEN:
+            link.precision = f32(0)
             continue
         sensor = world.sensors[link.sensor]
         steady, fast = noise_variances(model, sensor, link)
@@ -78,6 +79,8 @@ def gather_evidence(world: World, track: Track, links: Records, evidence: Record
         factor.x, factor.y, factor.z, factor.heading = link.x, link.y, link.z, sensor.heading + link.turn
         factor.precision = 1 / (steady + own + fast / max(link.count, 1.0))
         factor.weight = min(2 * link.count, 1.0)
+        link.weighed_a, link.weighed_b = link.mean_a, link.mean_b
+        link.precision = factor.weight * factor.precision
         factors += 1
     # As the means are renewed, so is the error that belongs to the place; the sensors' own is not.
     track.repeated = track.kept ** (local / leading)

@@ -17,6 +17,7 @@ from radiofix.kernel.compiler import compiled, f32, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.ess import effective_size, normalise, perplexity
 from radiofix.kernel.likelihood import add_likelihood
+from radiofix.kernel.memory import remember
 from radiofix.kernel.places import turning_error
 from radiofix.kernel.prior import log_prior, proposal_area, rarity
 from radiofix.kernel.records import (
@@ -47,7 +48,8 @@ from radiofix.kernel.report import report, widen
 from radiofix.kernel.resampling import systematic
 from radiofix.kernel.residuals import review
 from radiofix.kernel.seeding import PROBES, scatter, seed
-from radiofix.kernel.step import take_readings
+from radiofix.kernel.step import find_factors
+from radiofix.kernel.storage import packed_length, stored
 from radiofix.kernel.summary import cholesky, second_moment
 from radiofix.kernel.terrain import is_allowed, nearest_walkable
 
@@ -88,11 +90,14 @@ def advance_fixed(
     work = Work(rows, spare_clouds, index, bins, evidence)
     count, weight = world.model.capacity, rows[WEIGHT]
     for slot in due:
-        track, own, cloud = tracks[slot], links[slot], clouds[slot]
+        track, own = tracks[slot], links[slot]
+        track.row_length = track.longest_row = packed_length(count)
+        cloud = stored(clouds[slot], track.row_length)
         born = track.count == 0
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time = now
-        factors = take_readings(world, work, track, own, now, elapsed)
+        remember(world, track, own, now, elapsed)
+        factors = find_factors(world, work, track, own)
         if born:
             seed(world, work, track, cloud, factors)
             track.rest = f32(0)  # from before a reload

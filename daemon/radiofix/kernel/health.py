@@ -38,6 +38,8 @@ _PLACES = 60.0  # that a verdict rests on
 _MOST = 2.0  # log odds from one place
 _BEST_RECORD = -6.0  # log odds; a long good record must not hide a new fault
 _RETRIAL = 20  # searches after which a target that has not moved testifies again, but only to acquit
+# Seconds. A crowd would renew a verdict many times a second, so a sensor takes only some testimony.
+_SPACING, _BURST, _LONGEST_BUSY = 0.2, 2.0, 12.0
 _RESIDUAL_TIME = 30.0  # seconds of readings in the residual that people are shown
 
 
@@ -58,6 +60,7 @@ def testify(
         link, sensor = links[factor.link], world.sensors[factor.sensor]
         if (
             link.placed
+            or sensor.busy_until > track.time + _BURST
             or (link.kind == RSS and track.lead != RSS)
             or not (moved or sensor.trust[link.kind] < 0.99)
         ):
@@ -161,6 +164,7 @@ def judge_sensors(
                 sensor.residual[link.kind] += miss * seconds / sensor.witnessed[link.kind]
             if link.testifies:
                 link.testifies = False
+                sensor.busy_until = min(max(sensor.busy_until, now) + _SPACING, now + _LONGEST_BUSY)
                 _judge(models[0], sensors, link)
 
 

@@ -4,8 +4,10 @@ import math
 
 from radiofix.kernel.compiler import compiled, f32, i32, inlined, internal, u32
 from radiofix.kernel.draws import uniform
-from radiofix.kernel.records import BIN_TABLE, FLOOR, WEIGHT, Floats, Model, Track, Work, X, Y, next_key
+from radiofix.kernel.records import BIN_TABLE, FLOOR, RSS, WEIGHT, Floats, Model, Track, Work, X, Y, next_key
+from radiofix.kernel.rest import is_resting
 
+_SHARPER = 3
 _BLOCK = 16  # counts are rounded up to whole vectors; the rest of a loop would run one particle at a time
 
 
@@ -27,6 +29,15 @@ def bin_of(model: Model, x: float, y: float, floor: float) -> int:
 
 
 @internal
+def size_for(model: Model, track: Track, occupied: int) -> int:
+    """For so many bins of position. Velocity takes more, and most where the readings are sharp."""
+    if not is_resting(model, track):
+        occupied += model.velocity_bins * (1 if track.lead == RSS else _SHARPER)
+    size = kld_size(occupied, model.kld_error, model.kld_quantile)
+    return min(max((size + _BLOCK - 1) // _BLOCK * _BLOCK, model.min_count), model.capacity)
+
+
+@internal
 def needed_size(model: Model, work: Work, track: Track, cloud: Floats) -> int:
     """Apply the bound to the bins that a resampled cloud would occupy."""
     weight, x, y, bins, index = work.rows[WEIGHT], cloud[X], cloud[Y], work.bins, work.picks
@@ -42,5 +53,4 @@ def needed_size(model: Model, work: Work, track: Track, cloud: Floats) -> int:
     for place in range(BIN_TABLE):
         occupied = i32(occupied + bins[place])
         bins[place] = 0
-    size = kld_size(occupied, model.kld_error, model.kld_quantile)
-    return min(max((size + _BLOCK - 1) // _BLOCK * _BLOCK, model.min_count), model.capacity)
+    return size_for(model, track, occupied)

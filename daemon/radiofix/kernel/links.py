@@ -70,7 +70,7 @@ def _add(
     link = links[place]
     ahead = sample.time - link.time
     gap = ahead if link.new_count == 0 and link.time > NEVER else 0.0
-    decay = f32(math.exp(-min(abs(ahead) / _FRESH, 30.0)))
+    decay = f32(math.exp(-min(abs(ahead) / _FRESH, 30.0)) if link.new_count > 0 and ahead else 1)
     old, new = (decay, f32(1)) if ahead > 0 or link.new_count == 0 else (f32(1), decay)
     link.new_a = old * link.new_a + new * a
     link.new_b = old * link.new_b + new * b
@@ -111,6 +111,7 @@ def find_link(track: Track, links: Records, sensor: int, kind: int, strength: fl
 @internal
 def _clear(link: Link, sensor: int, kind: int) -> None:
     link.sensor, link.kind, link.time, link.used, link.aired = sensor, kind, NEVER, NEVER, 0.0
+    link.precision = f32(0)
     link.new_a = link.new_b = link.new_count = link.quick_a = link.quick_b = link.quick_count = f32(0)
     link.mean_a = link.mean_b = link.count = link.share = link.window = f32(0)
     link.residual = link.trend = link.sworn_a = link.x = link.y = link.z = link.turn = f32(0)

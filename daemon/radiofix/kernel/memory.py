@@ -6,7 +6,7 @@ target has not moved, and the lasting mean grows longer. Once they part, it is c
 
 import math
 
-from radiofix.kernel.approx import clamp
+from radiofix.kernel.approx import LN2, clamp, exp, log2
 from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.detection import sensitivity
 from radiofix.kernel.evidence import noise_variances
@@ -16,7 +16,6 @@ from radiofix.kernel.silence import count_silences
 
 _LONGEST = 100.0  # ticks
 _PERIODS = 3.0  # of a rarely heard tag, that count as a second
-_STEEPNESS = 2.5  # with which forgetting follows the change
 _FASTEST = 3.0  # the most forgetting, in ticks for each tick
 _MAX_COUNT = 16384.0  # float32 sums stay accurate, and a fixed transmitter that is moved is found in the end
 _STEP = 1.0  # seconds; readings that wait longer for their step have faded
@@ -33,24 +32,22 @@ def remember(world: World, track: Track, links: Records, now: float, elapsed: fl
     track.tick = shortest * max(1.0, min(_PERIODS * track.period, crossing / 2)) + 1e-6
     count_silences(world, track, links, now, aired)
     quick = math.exp(-min(elapsed / track.tick, 30.0))
-    track.change = change = _follow_quickly(world, track, links, now, quick)
+    change = _follow_quickly(world, track, links, now, quick)
     kept = 1.0 if track.fixed else 1 - change * (1 - quick) if change < 1 else quick**change
     track.kept = kept = kept if shortest > 0 else 0.0
     age = heard = 1e-9
     for place in range(track.links):
         link = links[place]
-        if link.used == now and link.kind == track.lead and link.window == 0:
-            age, heard = (
-                age + now - link.time + 0.5 * min(elapsed, _STEP) * max(1 - 1 / link.new_count, 0),
-                heard + 1,
-            )
+        if link.kind == RANGE and link.used == now:
+            age += now - link.time + 0.5 * min(elapsed, _STEP) * max(1 - 1 / link.new_count, 0)
+            heard += 1
         link.count = min(link.count * kept, _MAX_COUNT) + link.new_count + 1e-20
         link.mean_a += (link.new_a - link.new_count * link.mean_a) / link.count
         link.mean_b += (link.new_b - link.new_count * link.mean_b) / link.count
         link.share += link.new_count * (f32(link.used == now) - link.share) / link.count
         link.new_a = link.new_b = link.new_count = f32(0)
     track.lag = min(kept * (track.lag + elapsed), track.tick)
-    track.age = min(age / heard, _STEP) if track.lead == RANGE and heard > 0.5 else 0.0
+    track.age = min(age / heard, _STEP) if heard > 0.5 else 0.0
 
 
 @internal
@@ -86,7 +83,7 @@ def _keep_time(track: Track, links: Records, now: float, elapsed: float) -> floa
 @inlined
 def _nudged(usual: float, gap: float) -> float:
     """A running geometric mean, which one long pause hardly moves."""
-    return gap if usual == 0 else usual * min(max(gap / usual, 0.1), 3.0) ** 0.1
+    return gap if usual == 0 else usual * exp(f32(0.1 * LN2) * log2(f32(min(max(gap / usual, 0.1), 3.0))))
 
 
 @inlined
@@ -138,4 +135,4 @@ def _follow_quickly(world: World, track: Track, links: Records, now: float, quic
     # Few links reach a large distance by chance more easily.
     noise *= track.scatter * 0.5 * (1 + (1 - quick) ** 2) * (1 + 0.75 / math.sqrt(compared + 0.1))
     ratio = distance / (noise + model.change**2 * slack + 1e-9)
-    return min(max(ratio**_STEEPNESS, 1 / _LONGEST), _FASTEST)
+    return min(max(ratio * ratio * math.sqrt(ratio), 1 / _LONGEST), _FASTEST)

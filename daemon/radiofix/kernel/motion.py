@@ -9,15 +9,16 @@ import math
 
 from radiofix.kernel.approx import clamp
 from radiofix.kernel.arrays import copy
-from radiofix.kernel.compiler import compiled, f32, inlined, internal
+from radiofix.kernel.compiler import compiled, f32, inlined, internal, row_loop
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.records import (
     FLOOR,
     GAP,
     HEIGHT,
-    LOG_WEIGHT,
     RESTED,
+    ROWS,
     SLOWNESS,
+    SUMS,
     VX,
     VY,
     Floats,
@@ -27,8 +28,8 @@ from radiofix.kernel.records import (
     World,
     X,
     Y,
+    is_state,
     next_key,
-    uses_row,
 )
 from radiofix.kernel.terrain import is_walkable, reflect
 
@@ -48,7 +49,7 @@ def predict(world: World, work: Work, track: Track, cloud: Floats, count: int, e
         if model.masked:
             copy(cloud[X], old_x, count)
             copy(cloud[Y], old_y, count)
-        travel(track, cloud, count, seconds, model.half_width, model.half_depth)
+        travel(track, cloud, work.rows, count, seconds, model.half_width, model.half_depth)
         if model.masked:
             _stop_at_walls(world, cloud, count, old_x, old_y)
         if model.floors > 1:
@@ -68,45 +69,94 @@ def slowness(slowest: float, draw: float) -> float:
 
 @compiled
 def travel(
-    track: Track, cloud: Floats, count: int, seconds: float, half_width: float, half_depth: float
+    track: Track,
+    cloud: Floats,
+    rows: Floats,
+    count: int,
+    seconds: float,
+    half_width: float,
+    half_depth: float,
 ) -> None:
-    """Move the particles on, within the bounds."""
-    x, y, vx, vy, rested = cloud[X], cloud[Y], cloud[VX], cloud[VY], cloud[RESTED]
-    noise_key, mode_key = next_key(track), next_key(track)
-    stop = chance(track.stop_rate, seconds)
-    turn = (f32(1) - stop) * chance(track.turn_rate, seconds) + f32(1e-9)
-    step, pause, longest = f32(seconds), track.pause + f32(seconds), track.longest_pause
+    """Move the particles on, within the bounds. `rows` is scratch space.
+
+    Short loops keep the CPU busier than one long one, whose steps each wait for the last.
+    """
+    x, y, vx, vy = cloud[X], cloud[Y], cloud[VX], cloud[VY]
+    first, second, carry, push = rows[SUMS], rows[SUMS + 1], rows[SUMS + 2], rows[SUMS + 3]
+    key = next_key(track)
+    for i in range(count):
+        first[i], second[i] = normal_pair(key, i)
+    _switch_modes(track, vx, cloud[RESTED], cloud[SLOWNESS], carry, push, count, seconds)
     # Over many turns, a walk covers ground as the root of the time.
     half_step = f32(0.5 * seconds / math.sqrt(max(1.0, 0.5 * track.turn_rate * seconds)))
     root = math.sqrt(min(seconds, max(track.tick, track.period, 2.0)))
-    wide, slant, deep = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
-    slow, slowest, change = cloud[SLOWNESS], track.slowest, track.change_of_pace + f32(1e-9)
+    wander = f32(track.wander[0] * root), f32(track.wander[1] * root), f32(track.wander[2] * root)
+    _advance(x, y, vx, vy, first, second, carry, push, count, half_step, wander)
+    _bounce(x, vx, count, half_width)
+    _bounce(y, vy, count, half_depth)
+
+
+@row_loop
+def _switch_modes(
+    track: Track,
+    vx: Floats,
+    rested: Floats,
+    slow: Floats,
+    carry: Floats,
+    push: Floats,
+    count: int,
+    seconds: float,
+) -> None:
+    """Leaves the share of its velocity that each particle keeps, and the deviation of what it gains."""
+    key, stop = next_key(track), chance(track.stop_rate, seconds)
+    turn = (f32(1) - stop) * chance(track.turn_rate, seconds) + f32(1e-9)
+    step, pause, longest = f32(seconds), track.pause + f32(seconds), track.longest_pause
+    slowest, per_change = track.slowest, f32(1) / (track.change_of_pace + f32(1e-9))
     # Velocity is an Ornstein-Uhlenbeck process, and these are its exact decay and noise over the step.
     speed, drag = track.speed, track.drag + 1e-9
     keep = f32(math.exp(-drag * seconds))
     steady = f32(track.acceleration * math.sqrt(-math.expm1(-2 * drag * seconds) / (2 * drag)))
+    per_step, per_turn = f32(1) / step, f32(1) / turn
     for i in range(count):
-        first, second = normal_pair(noise_key, i)
-        draw = uniform(mode_key, i)
-        u, v, age, lack = vx[i], vy[i], clamp(rested[i], f32(0), longest), slow[i]
-        still = u == 0
-        limit = step / (pause + age) if still else turn
-        fresh = draw < limit
+        draw, age, still = uniform(key, i), clamp(rested[i], f32(0), longest), vx[i] == 0
+        over_chance = draw * ((pause + age) * per_step if still else per_turn)
+        fresh = over_chance < 1
         rests = ~fresh & (still | (draw > f32(1) - stop))
-        again = draw / (limit * change)  # given that it is below 1, this is a uniform draw of its own
+        again = over_chance * per_change  # given that it is below 1, this is a uniform draw of its own
         # The clamp also keeps this a plain store. A masked one makes the loop three times slower on AMD.
-        lack = clamp(slowness(slowest, again) if again < 1 else lack, f32(0), slowest)
-        slow[i] = lack
-        push = (f32(1) - lack) * (speed if fresh else steady)
-        carry = f32(0) if fresh else keep
-        new_u = f32(0) if rests else carry * u + push * first
-        new_v = f32(0) if rests else carry * v + push * second
-        free_x = x[i] + half_step * (u + new_u) + wide * first
-        free_y = y[i] + half_step * (v + new_v) + slant * first + deep * second
-        x[i], y[i] = reflect(free_x, half_width), reflect(free_y, half_depth)
-        vx[i] = -new_u if abs(free_x) > half_width else new_u
-        vy[i] = -new_v if abs(free_y) > half_depth else new_v
+        slow[i] = lack = clamp(slowness(slowest, again) if again < 1 else slow[i], f32(0), slowest)
+        push[i] = f32(0) if rests else (f32(1) - lack) * (speed if fresh else steady)
+        carry[i] = f32(0) if fresh | rests else keep
         rested[i] = age + step if rests else f32(0)
+
+
+@row_loop
+def _advance(
+    x: Floats,
+    y: Floats,
+    vx: Floats,
+    vy: Floats,
+    first: Floats,
+    second: Floats,
+    carry: Floats,
+    push: Floats,
+    count: int,
+    half_step: float,
+    wander: tuple[float, float, float],
+) -> None:
+    wide, slant, deep = wander
+    for i in range(count):
+        u, v = carry[i] * vx[i] + push[i] * first[i], carry[i] * vy[i] + push[i] * second[i]
+        x[i] += half_step * (vx[i] + u) + wide * first[i]
+        y[i] += half_step * (vy[i] + v) + slant * first[i] + deep * second[i]
+        vx[i], vy[i] = u, v
+
+
+@row_loop
+def _bounce(place: Floats, velocity: Floats, count: int, limit: float) -> None:
+    for i in range(count):
+        velocity[i] *= f32(-1) if abs(place[i]) > limit else f32(1)
+        place[i] = reflect(place[i], limit)
 
 
 @internal
@@ -156,6 +206,6 @@ def _climb(world: World, track: Track, cloud: Floats, count: int, seconds: float
 
 @internal
 def copy_cloud(model: Model, source: Floats, into: Floats, count: int) -> None:
-    for row in range(LOG_WEIGHT):
-        if uses_row(model, row):
+    for row in range(ROWS):
+        if is_state(model, row):
             copy(source[row], into[row], count)

@@ -1,6 +1,6 @@
 """The noise models: from squared residuals to log-likelihoods."""
 
-from radiofix.kernel.approx import LN2, clamp, log2
+from radiofix.kernel.approx import LN2, clamp, log2, quick_log2
 from radiofix.kernel.compiler import f32, i32, internal, u32
 from radiofix.kernel.records import GAUSSIAN, STUDENT, TABLE_SIZE, Floats, Model
 
@@ -18,7 +18,7 @@ def weigh_squares(
     elif model.noise == STUDENT:
         strength, narrow = weight * f32(0.5 * LN2) * (tail + f32(1)), precision / tail
         for i in range(count):
-            fit[i] -= strength * log2(f32(1) + narrow * square[i])
+            fit[i] -= strength * quick_log2(f32(1) + narrow * square[i])
     else:
         table = model.stable_table
         for i in range(count):

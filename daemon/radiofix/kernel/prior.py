@@ -7,7 +7,7 @@ They also put sensors where targets stay longest, so it is somewhat higher aroun
 
 import math
 
-from radiofix.kernel.approx import LN2, clamp, exp, log2
+from radiofix.kernel.approx import LN2, clamp, exp, quick_log2
 from radiofix.kernel.arrays import fill
 from radiofix.kernel.compiler import f32, f64, inlined, internal
 from radiofix.kernel.ess import normalise
@@ -97,7 +97,7 @@ def _add_haunt(model: Model, track: Track, x: Floats, y: Floats, count: int, fit
     at_x, at_y, narrow, odds = track.search_x, track.search_y, f32(4 / model.spacing**2), model.haunt
     for i in range(count if odds > 0 else 0):
         far = f32(1) + narrow * ((x[i] - at_x) * (x[i] - at_x) + (y[i] - at_y) * (y[i] - at_y))
-        fit[i] += f32(LN2) * log2(f32(1) + odds / (far * far))
+        fit[i] += f32(LN2) * quick_log2(f32(1) + odds / (far * far))
 
 
 @internal
@@ -113,7 +113,7 @@ def _log_plateau(
         beyond = max(beyond, low_1 - b, b - high_1)
         beyond = max(beyond, low_2 - c, c - high_2)
         beyond = max(beyond, low_3 - d, d - high_3)
-        fit[i] = f32(-2 * LN2) * log2(f32(1) + narrow * beyond * beyond)
+        fit[i] = f32(-2 * LN2) * quick_log2(f32(1) + narrow * beyond * beyond)
 
 
 @internal
@@ -165,4 +165,4 @@ def rarity(track: Track, x: float, y: float) -> float:
     """The log of the proposal's density at its centre, over that at a point."""
     across = f32(1) + abs(x - track.search_x) / track.search_scale
     along = f32(1) + abs(y - track.search_y) / track.search_scale
-    return f32(2 * LN2) * log2(across * along)
+    return f32(2 * LN2) * quick_log2(across * along)

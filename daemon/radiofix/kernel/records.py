@@ -20,16 +20,16 @@ Time = Annotated[float, "f8"]
 Whole = Annotated[int, "i4"]
 Wide = Annotated[int, "u8"]
 
-# A cloud is a (ROWS, capacity) array: one contiguous row for each part of the state.
+# A cloud is a (ROWS, particles) array: one contiguous row for each part of the state.
 X, Y, VX, VY = range(4)  # a particle with no velocity at all is in the still mode
 LEVEL = 4  # the RSS at the track's reference distance that fits best here,
 EXPONENT = 5  # and the path-loss exponent that does
 RESTED = 6  # seconds in the still mode
 SLOWNESS = 7  # the share of the preset's speed that this particle does without
 POSTERIOR = 8  # the log of prior times likelihood, when the particle was last weighed
-FLOOR = 9  # this row and the next are in use only on a site with floors
-FLOOR_LOSS = 10
-LOG_WEIGHT = 11
+LOG_WEIGHT = 9
+FLOOR = 10  # this row and the next are in use only on a site with floors
+FLOOR_LOSS = 11
 ROWS = 12
 
 RSS, BEARING, ELEVATION, RANGE = range(4)
@@ -94,6 +94,8 @@ class Model:
     rss_memory: Real
     bearing_memory: Real
     change: Real
+    novelty: Real
+    velocity_bins: Whole
     probes: Real
     caution: Real
     hold_after: Real
@@ -155,6 +157,7 @@ class Sensor:
     tallied: Real  # among so many
     cadence: Real  # seconds; it seldom reports one target more often
     # Its health, for each kind of reading.
+    busy_until: Time  # it has had as much testimony as it can use until then
     residual: Annotated[Floats, ("f4", KINDS)]  # a recent mean,
     witnessed: Annotated[Floats, ("f4", KINDS)]  # of so many seconds
     suspicion: Annotated[Floats, ("f4", KINDS * OFFSETS)]  # log-likelihood of each offset, against none
@@ -218,6 +221,9 @@ class Link:
     spread: Real
     scale: Real  # of a range's steady error
     residual: Real
+    weighed_a: Real  # the mean at the last update of the cloud,
+    weighed_b: Real
+    precision: Real  # and what it counted for
     sworn_a: Real  # the mean when the track last testified to the sensors' health
     testifies: Whole  # `support` waits for the sensor's health
     support: Annotated[Floats, ("f4", OFFSETS)]
@@ -262,8 +268,11 @@ class Track:
     # The filter.
     draws: Wide
     time: Time
+    updated: Time  # the cloud, which a target at rest may skip
     probed: Time
     count: Whole  # 0 before the first step
+    row_length: Whole  # of its stored cloud,
+    longest_row: Whole  # and of the largest whose memory it still has
     links: Whole
     effective: Real
     share: Real
@@ -280,7 +289,6 @@ class Track:
     carried: Whole  # those readings bring their sensor's pose
     scatter: Real  # of successive readings of that kind, over the assumed variance
     # What this step's readings amount to.
-    change: Real  # forgetting, in shortest memories: near 0 at rest
     kept: Real  # share of the links' means that is older than this step
     repeated: Real  # share of the last step's evidence that this step's repeats
     lag: Real  # seconds by which the means are behind
@@ -345,8 +353,8 @@ WEIGHT, GAP, HEIGHT, SPARE, FIT, TRIAL_FIT = range(6)
 PAST_X, PAST_Y, SPREADING, SLOPE = range(6, 10)
 SUMS = 10  # the first of nine rows for the gradient and curvature of the path-loss fit
 WORK_ROWS = 19
-COPY, PARENTS, TRIAL = range(3)
-WORK_CLOUDS = 3
+COPY, PARENTS, TRIAL, OPENED = range(4)
+WORK_CLOUDS = 4
 BIN_TABLE = 8192
 
 
@@ -376,3 +384,9 @@ def next_key(track: Track) -> int:
 def uses_row(model: Model, row: int) -> bool:
     """A row that is not used is never touched, and so takes no memory."""
     return row < FLOOR or model.floors > 1
+
+
+@inlined
+def is_state(model: Model, row: int) -> bool:
+    """Whether a particle takes this row along when it is copied."""
+    return row != LOG_WEIGHT and uses_row(model, row)

@@ -2,16 +2,15 @@
 
 import math
 
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import internal
 from radiofix.kernel.records import RANGE, RSS, Floats, Model, Track, Work, World
+from radiofix.kernel.rest import MIN_VARIANCE, hold
 from radiofix.kernel.summary import cholesky, summarise
 from radiofix.kernel.terrain import nearest_walkable
 from radiofix.kernel.zones import update_zone
 
-_MIN_VARIANCE = 1e-4  # nothing is known to better than a centimetre
 _CLEAR_EXPONENT = 2.4
 _CHI2_95 = 5.991
-_LONGEST_REST = 100.0  # ticks
 
 
 @internal
@@ -22,7 +21,7 @@ def report(world: World, work: Work, track: Track, cloud: Floats, elapsed: float
     if born:
         track.anchor_x, track.anchor_y = track.x, track.y
     elif model.hold_after > 0 and not track.fixed:
-        _hold(model, track, ticks)
+        hold(model, track, ticks)
     track.x, track.y = track.x + track.age * track.vx, track.y + track.age * track.vy
     if model.masked:  # the mean of places around a wall can lie in it
         track.x, track.y = nearest_walkable(world, track.x, track.y, track.floor)
@@ -49,27 +48,6 @@ def widen(model: Model, track: Track, more_xx: float, more_xy: float, more_yy: f
     xx, xy, yy = track.xx + more_xx, track.xy + more_xy, track.yy + more_yy
     across = min((model.half_width + abs(track.x)) / math.sqrt(_CHI2_95 * xx + 1e-12), 1.0)
     along = min((model.half_depth + abs(track.y)) / math.sqrt(_CHI2_95 * yy + 1e-12), 1.0)
-    track.xx = across * across * xx + _MIN_VARIANCE
+    track.xx = across * across * xx + MIN_VARIANCE
     track.xy = across * along * xy * 0.9999
-    track.yy = along * along * yy + _MIN_VARIANCE
-
-
-@internal
-def _hold(model: Model, track: Track, ticks: float) -> None:
-    """Keep the dot still while the cloud only wanders about one place.
-
-    The anchor is the mean of the estimates since the target came to rest. The longer that lasts, the
-    more the anchor is reported; the further the cloud is from it, the faster the rest is forgotten.
-    """
-    dx, dy = track.mean_x - track.anchor_x, track.mean_y - track.anchor_y
-    strain = (dx * dx + dy * dy) / ((1 + track.rest / _LONGEST_REST) * track.size + _MIN_VARIANCE)
-    release = strain * strain
-    track.rest = min(track.rest + ticks, _LONGEST_REST) * math.exp(-min(release * ticks, 30.0))
-    follow = ticks / (ticks + 0.5 * track.rest + 1e-9)
-    track.anchor_x += follow * dx
-    track.anchor_y += follow * dy
-    loose = f32(1 / (1 + (track.rest / model.hold_after) ** 4))
-    track.x = track.anchor_x + loose * (track.mean_x - track.anchor_x)
-    track.y = track.anchor_y + loose * (track.mean_y - track.anchor_y)
-    track.vx *= loose
-    track.vy *= loose
+    track.yy = along * along * yy + MIN_VARIANCE

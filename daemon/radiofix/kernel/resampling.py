@@ -13,6 +13,7 @@ from radiofix.kernel.records import (
     LOG_WEIGHT,
     MULTINOMIAL,
     RESIDUAL,
+    ROWS,
     SPARE,
     STRATIFIED,
     SYSTEMATIC,
@@ -22,8 +23,8 @@ from radiofix.kernel.records import (
     Model,
     Track,
     Work,
+    is_state,
     next_key,
-    uses_row,
 )
 
 _ONE = 2.0**32  # fixed point: an integer sum is exact, and has a quarter of the latency of a float's
@@ -108,8 +109,8 @@ def resample(model: Model, work: Work, track: Track, cloud: Floats, wanted: int)
 
 @internal
 def follow_ancestors(model: Model, work: Work, cloud: Floats, wanted: int) -> None:
-    for row in range(LOG_WEIGHT):
-        if uses_row(model, row):
+    for row in range(ROWS):
+        if is_state(model, row):
             reorder(work, cloud[row], wanted)
 
 

@@ -6,7 +6,7 @@ All three draw from the posterior of the means: by importance sampling, and by M
 import math
 
 from radiofix.kernel.approx import LN2, exp, log2
-from radiofix.kernel.arrays import dot, fill
+from radiofix.kernel.arrays import dot, fill, gather
 from radiofix.kernel.compiler import f32, i32, inlined, internal
 from radiofix.kernel.draws import normal_pair, uniform
 from radiofix.kernel.health import testify
@@ -17,12 +17,16 @@ from radiofix.kernel.records import (
     EXPONENT,
     FLOOR,
     FLOOR_LOSS,
+    GAP,
     LEVEL,
     LOG_WEIGHT,
     POSTERIOR,
     RESTED,
+    ROWS,
     RSS,
+    SLOPE,
     SLOWNESS,
+    SPARE,
     TRIAL,
     VX,
     VY,
@@ -35,8 +39,8 @@ from radiofix.kernel.records import (
     World,
     X,
     Y,
+    is_state,
     next_key,
-    uses_row,
 )
 from radiofix.kernel.resampling import resample
 from radiofix.kernel.summary import second_moment
@@ -78,13 +82,15 @@ def scatter(world: World, track: Track, cloud: Floats, count: int) -> None:
 def set_off(track: Track, cloud: Floats, count: int) -> None:
     noise_key, mode_key, pace_key = next_key(track), next_key(track), next_key(track)
     moving = f32(0 if track.fixed else 0.5 if track.stop_rate > 0 else 1)
+    vx, vy, rested, slow = cloud[VX], cloud[VY], cloud[RESTED], cloud[SLOWNESS]
+    slowest, fastest, longest = track.slowest, track.speed, track.longest_pause
     for i in range(count):
         first, second = normal_pair(noise_key, i)
         draw = uniform(mode_key, i)
-        cloud[SLOWNESS, i] = slowness(track.slowest, uniform(pace_key, i))
-        speed = track.speed * (f32(1) - cloud[SLOWNESS, i]) if draw < moving else f32(0)
-        cloud[VX, i], cloud[VY, i] = speed * first, speed * second
-        cloud[RESTED, i] = f32(0) if draw < moving else track.longest_pause * (f32(1) - draw)
+        slow[i] = lack = slowness(slowest, uniform(pace_key, i))
+        speed = fastest * (f32(1) - lack) if draw < moving else f32(0)
+        vx[i], vy[i] = speed * first, speed * second
+        rested[i] = f32(0) if draw < moving else longest * (f32(1) - draw)
 
 
 @internal
@@ -127,9 +133,8 @@ def mend(world: World, work: Work, track: Track, cloud: Floats, factors: int) ->
                 trial[FLOOR, i] = min(int(uniform(floor_key, i) * model.floors), model.floors - 1)
         evaluate(world, work, track, trial, count, factors)
         for i in range(count):
-            if _accepts(accept_key, i, trial[POSTERIOR, i] - cloud[POSTERIOR, i]) and is_allowed(
-                world, trial, i
-            ):
+            gain = trial[POSTERIOR, i] - cloud[POSTERIOR, i]
+            if gain > _log_uniform(accept_key, i) and is_allowed(world, trial, i):
                 _take(model, trial, i, cloud, i)
 
 
@@ -148,23 +153,33 @@ def recover(world: World, work: Work, track: Track, links: Records, cloud: Float
         doubt_prior(model, work, track, probes, offers)
     testify(world, work, track, links, probes, offers, factors)
     key, first, taken = next_key(track), next_key(track) % count, 0
+    picks, x, y, margin = work.picks, work.rows[GAP], work.rows[SPARE], work.rows[SLOPE]
+    apart = f32(count / offers)
     for offer in range(offers):
-        i = (first + offer * count // offers) % count
-        standing = cloud[POSTERIOR, i] + rarity(track, cloud[X, i], cloud[Y, i])
-        if _accepts(key, offer, probes[POSTERIOR, offer] + probes[LOG_WEIGHT, offer] - standing):
-            _take(model, probes, offer, cloud, i)
+        i = i32(first) + i32(apart * f32(i32(offer)))
+        picks[offer] = i - count if i >= count else i
+    gather(cloud[X], picks, x, offers)
+    gather(cloud[Y], picks, y, offers)
+    gather(cloud[POSTERIOR], picks, margin, offers)
+    offered, density = probes[POSTERIOR], probes[LOG_WEIGHT]
+    for offer in range(offers):
+        standing = margin[offer] + rarity(track, x[offer], y[offer])
+        margin[offer] = offered[offer] + density[offer] - standing - _log_uniform(key, offer)
+    for offer in range(offers):
+        if margin[offer] > 0:
+            _take(model, probes, offer, cloud, picks[offer])
             taken += 1
     track.searches += 1
     track.recoveries += 4 * taken > 3 * offers  # a cloud that is right turns down at least half
 
 
 @inlined
-def _accepts(key: int, index: int, log_ratio: float) -> bool:
-    return f32(LN2) * log2(uniform(key, index)) < log_ratio
+def _log_uniform(key: int, index: int) -> float:
+    return f32(LN2) * log2(uniform(key, index))
 
 
 @inlined
 def _take(model: Model, source: Floats, index: int, cloud: Floats, place: int) -> None:
-    for row in range(LOG_WEIGHT):
-        if uses_row(model, row):
+    for row in range(ROWS):
+        if is_state(model, row):
             cloud[row, place] = source[row, index]

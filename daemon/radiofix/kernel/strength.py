@@ -7,9 +7,9 @@ one step of reweighted least squares from the particle's last values, which is e
 
 import math
 
-from radiofix.kernel.approx import LN2, log2
+from radiofix.kernel.approx import LN2, log2, quick_log2
 from radiofix.kernel.arrays import fill
-from radiofix.kernel.compiler import f32, inlined, internal
+from radiofix.kernel.compiler import f32, inlined, internal, row_loop
 from radiofix.kernel.noise import weigh_squares
 from radiofix.kernel.records import (
     EXPONENT,
@@ -24,6 +24,7 @@ from radiofix.kernel.records import (
     SLOPE,
     SPARE,
     SPREADING,
+    STUDENT,
     SUMS,
     Evidence,
     Floats,
@@ -94,26 +95,23 @@ def weigh_strength(
     model, rows = world.model, work.rows
     gap, square, slope, loss = rows[GAP], rows[SPARE], rows[SLOPE], rows[SPREADING]
     strength_residuals(world, work, track, cloud, count, factor)
-    # Silence and noise put only an upper limit on the signal: a particle may expect less at no cost.
-    exact = factor.exact
-    for i in range(count):
-        square[i] = gap[i] * gap[i] * (exact if gap[i] > 0 else f32(1))
-    weigh_squares(model, model.rss_tail, factor.weight, factor.precision, square, fit, count)
-    if is_known(model, track):
+    known, exact, tail = is_known(model, track), factor.exact, model.rss_tail
+    if model.noise == GAUSSIAN:
+        half = f32(0.5) * factor.weight * factor.precision
+        for i in range(count):
+            fit[i] -= half * gap[i] * gap[i] * _censored(gap[i], exact)
+    elif known or model.noise != STUDENT:
+        for i in range(count):
+            square[i] = gap[i] * gap[i] * _censored(gap[i], exact)
+        weigh_squares(model, tail, factor.weight, factor.precision, square, fit, count)
+    if known:
         return
-    inverse = f32(0) if model.noise == GAUSSIAN else f32(1) / model.rss_tail
+    inverse = f32(0) if model.noise == GAUSSIAN else f32(1) / tail
     most, narrow = factor.weight * factor.precision * (f32(1) + inverse), factor.precision * inverse
-    by_level, by_exponent, ll, le, ee = rows[_L], rows[_E], rows[_LL], rows[_LE], rows[_EE]
-    for i in range(count):
-        weight = most * (exact if gap[i] > 0 else f32(1)) / (f32(1) + narrow * square[i])
-        slope[i] = weight
-        by_level[i] += weight * gap[i]
-        by_exponent[i] -= weight * gap[i] * loss[i]
-    for i in range(count):
-        weight, lost = slope[i], loss[i]
-        ll[i] += weight
-        le[i] -= weight * lost
-        ee[i] += weight * lost * lost
+    # Student's density has the same denominator as the sums, so their loop adds it.
+    student = factor.weight * f32(0.5 * LN2) * (tail + f32(1)) * f32(model.noise == STUDENT)
+    sums = rows[_L], rows[_E], rows[_LL], rows[_LE], rows[_EE]
+    _add_to_sums(gap, loss, fit, slope, sums, count, exact, most, narrow, student)
     if model.floors > 1:
         own, floor = f32(world.sensors[factor.sensor].floor), cloud[FLOOR]
         by_floor, lf, ef, ff = rows[_F], rows[_LF], rows[_EF], rows[_FF]
@@ -127,6 +125,38 @@ def weigh_strength(
             ef[i] += slope[i] * loss[i]
 
 
+@inlined
+def _censored(gap: float, exact: float) -> float:
+    """Silence and noise put only an upper limit on the signal: a particle may expect less at no cost."""
+    return exact if gap > 0 else f32(1)
+
+
+@row_loop
+def _add_to_sums(
+    gap: Floats,
+    loss: Floats,
+    fit: Floats,
+    slope: Floats,
+    sums: tuple[Floats, Floats, Floats, Floats, Floats],
+    count: int,
+    exact: float,
+    most: float,
+    narrow: float,
+    student: float,
+) -> None:
+    by_level, by_exponent, ll, le, ee = sums
+    for i in range(count):
+        miss, lost, share = gap[i], loss[i], _censored(gap[i], exact)
+        damping = f32(1) + narrow * miss * miss * share
+        fit[i] -= student * quick_log2(damping)
+        slope[i] = weight = most * share / damping
+        by_level[i] += weight * miss
+        by_exponent[i] -= weight * lost * miss
+        ll[i] += weight
+        le[i] -= weight * lost
+        ee[i] += weight * lost * lost
+
+
 @internal
 def strength_residuals(
     world: World, work: Work, track: Track, cloud: Floats, count: int, factor: Evidence
@@ -136,12 +166,13 @@ def strength_residuals(
     x, y, height, gap, loss = rows[PAST_X], rows[PAST_Y], rows[HEIGHT], rows[GAP], rows[SPREADING]
     level, exponent, floor = cloud[LEVEL], cloud[EXPONENT], cloud[FLOOR]
     at_x, at_y, at_z, measured, near = factor.x, factor.y, factor.z, factor.a, model.near_field
-    reference = log2(track.reference * track.reference)
+    reference, storeyed = f32(DB_PER_OCTAVE) * log2(track.reference * track.reference), model.floors > 1
+    level_rise = (model.elevations[0] + track.height - at_z) ** 2 + near
     for i in range(count):
-        dx, dy, dz = x[i] - at_x, y[i] - at_y, height[i] - at_z
-        lost = f32(DB_PER_OCTAVE) * (log2(dx * dx + dy * dy + dz * dz + near) - reference)
+        dx, dy = x[i] - at_x, y[i] - at_y
+        rise = (height[i] - at_z) * (height[i] - at_z) + near if storeyed else level_rise
+        lost = f32(DB_PER_OCTAVE) * quick_log2(dx * dx + dy * dy + rise) - reference
         loss[i], gap[i] = lost, measured - level[i] + exponent[i] * lost
-    storeyed = model.floors > 1
     if storeyed:
         each, own = cloud[FLOOR_LOSS], f32(sensor.floor)
         for i in range(count):

@@ -31,7 +31,9 @@ CONSTANTS = {
     "rss_memory": 0.6,  # a tick: the shortest memory, in seconds. It is longer for tags that are heard rarely
     "bearing_memory": 0.33,
     "change": 0.4,  # of the steady error: readings that have changed by less are from the same place
+    "novelty": 0.1,  # χ² for each link, by which its mean must change before a resting cloud is updated
     "probes": 0.2,  # share of the particles that are offered a new place in each search
+    "velocity_bins": 24,  # that KLD adds to those of position, for a target that moves
     # The report.
     "caution": 3.0,  # variance of the position over that of the cloud, for bearings
     "hold_after": 15.0,  # ticks at one place, after which the dot is held

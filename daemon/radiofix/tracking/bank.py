@@ -16,9 +16,10 @@ from radiofix.kernel.fixed import advance_fixed
 from radiofix.kernel.health import judge_sensors
 from radiofix.kernel.links import absorb
 from radiofix.kernel.moves.choice import hooks_of
-from radiofix.kernel.records import Indices, Records, Work, dtype_of
+from radiofix.kernel.records import Floats, Indices, Records, Work, dtype_of
 from radiofix.kernel.seeding import PROBES
 from radiofix.kernel.step import advance
+from radiofix.kernel.storage import SLACK, row_length
 from radiofix.site.constants import CONSTANTS, USUAL_LEVEL
 from radiofix.tracking.model import MOTIONS
 from radiofix.tracking.scene import Scene
@@ -38,9 +39,9 @@ class _Pages:
         self._memory.madvise(mmap.MADV_NOHUGEPAGE)
         self.array: NDArray[Any] = np.frombuffer(self._memory, dtype).reshape(shape)
 
-    def release(self, first: int, end: int) -> None:
-        """Give back the whole pages within these slots."""
-        start = -(-first * self._slot_bytes // mmap.PAGESIZE) * mmap.PAGESIZE
+    def release(self, first: int, end: int, kept: int = 0) -> None:
+        """Give back the whole pages within these slots, but for so many bytes at their start."""
+        start = -(-(first * self._slot_bytes + kept) // mmap.PAGESIZE) * mmap.PAGESIZE
         length = (end * self._slot_bytes - start) // mmap.PAGESIZE * mmap.PAGESIZE
         if length > 0:
             self._memory.madvise(mmap.MADV_DONTNEED, start, length)
@@ -50,9 +51,9 @@ class Bank:
     def __init__(self, scene: Scene, slots: int, seed: int) -> None:
         self.scene, self._seed = scene, seed
         settings = scene.config.filter
-        self._clouds = _Pages((slots, records.ROWS, _stride(settings.particles)), np.dtype(np.float32))
+        self._clouds = _Pages((slots, records.ROWS * row_length(settings.particles)), np.dtype(np.float32))
         self._links = _Pages((slots, records.MAX_LINKS), dtype_of(records.Link))
-        self.clouds, self.links = self._clouds.array, self._links.array
+        self.links = self._links.array
         self.tracks = np.zeros(slots, dtype_of(records.Track))
         self._open = np.zeros(slots + 1, np.bool_)
         self._fixed = self.tracks["fixed"]
@@ -140,13 +141,30 @@ class Bank:
             self._advance_fixed(nobody, 0.0)
 
     def _advance(self, work: Work, due: Indices, now: float) -> None:
-        advance(*self.scene.arrays, *work, self.tracks, self.links, self.clouds, due, now, self._hooks)
+        tracks = self.tracks
+        if advance(*self.scene.arrays, *work, tracks, self.links, self._clouds.array, due, now, self._hooks):
+            for slot in due[tracks["longest_row"][due] > tracks["row_length"][due] + SLACK].tolist():
+                rows = records.ROWS if self.scene.layout.floors else records.FLOOR
+                self._clouds.release(slot, slot + 1, rows * self.cloud(slot).strides[0])
+                tracks["longest_row"][slot] = tracks["row_length"][slot]
 
     def _advance_fixed(self, due: Indices, now: float) -> None:
-        advance_fixed(*self.scene.arrays, *self._works[0], self.tracks, self.links, self.clouds, due, now)
+        clouds = self._clouds.array
+        advance_fixed(*self.scene.arrays, *self._works[0], self.tracks, self.links, clouds, due, now)
+
+    def cloud(self, slot: int) -> Floats:
+        """A view of a track's particles, until its next step."""
+        length, count = int(self.tracks["row_length"][slot]), self.tracks["count"][slot]
+        return self._clouds.array[slot, : records.ROWS * length].reshape(records.ROWS, length)[:, :count]
+
+    def set_cloud(self, slot: int, cloud: Floats) -> None:
+        track = self.tracks[slot]
+        track["count"] = cloud.shape[1]
+        track["row_length"] = track["longest_row"] = row_length(cloud.shape[1])
+        self.cloud(slot)[:] = cloud
 
     def weights(self, slot: int) -> NDArray[np.float64]:
-        log_weight = self.clouds[slot, records.LOG_WEIGHT, : self.tracks["count"][slot]].astype(np.float64)
+        log_weight = self.cloud(slot)[records.LOG_WEIGHT].astype(np.float64)
         weight: NDArray[np.float64] = np.exp(log_weight - log_weight.max())
         return weight / float(weight.sum())
 
@@ -155,14 +173,8 @@ class Bank:
         return np.searchsorted(np.cumsum(self.weights(slot)), (np.arange(size) + 0.5) / size)
 
 
-def _stride(particles: int) -> int:
-    """Rows start on a cache line, and not a whole number of pages apart, which the cache handles badly."""
-    stride = -(-particles // 16) * 16
-    return stride + 16 if stride % 256 == 0 else stride
-
-
 def new_work(room: int) -> Work:
-    single, stride = np.dtype(np.float32), _stride(room)
+    single, stride = np.dtype(np.float32), row_length(room)
     return Work(
         rows=_Pages((records.WORK_ROWS, stride), single).array,
         clouds=_Pages((records.WORK_CLOUDS, records.ROWS, stride), single).array,

@@ -46,6 +46,7 @@ def carry_track(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     new.tracks[slot] = before
     for field in given.dtype.names[: given.dtype.names.index("draws")]:
         after[field] = given[field]
+    after["row_length"] = after["longest_row"] = 0
     _carry_links(old, old_slot, new, slot)
     shift = old.scene.centre - new.scene.centre
     for prefix in ("", "mean_", "anchor_"):
@@ -70,6 +71,7 @@ def _carry_links(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     links = old.links[old_slot, : old.tracks["links"][old_slot]].copy()
     links["sensor"] = [numbers.get(old.scene.layout.sensors[number], -1) for number in links["sensor"]]
     links = links[links["sensor"] >= 0]
+    links["precision"] = 0  # a target at rest must not skip its next update
     for axis, shift in zip("xy", old.scene.centre - new.scene.centre, strict=True):
         links[axis] += shift
     new.links[slot, : len(links)] = links
@@ -79,7 +81,7 @@ def _carry_links(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
 def _carry_cloud(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     before, after, model = old.tracks[old_slot], new.tracks[slot], new.scene.models[0]
     count = min(int(before["count"]), int(model["capacity"]))
-    cloud = old.clouds[old_slot][:, old.sample(old_slot, count)]
+    cloud = old.cloud(old_slot)[:, old.sample(old_slot, count)]
     shift = old.scene.centre - new.scene.centre
     limits = np.array([[model["half_width"]], [model["half_depth"]]])
     cloud[[records.X, records.Y]] = np.clip(cloud[[records.X, records.Y]] + shift[:, None], -limits, limits)
@@ -87,5 +89,4 @@ def _carry_cloud(old: Bank, old_slot: int, new: Bank, slot: int) -> None:
     cloud[records.LEVEL] -= further * cloud[records.EXPONENT]
     after["level_shift"] -= further * after["exponent"]
     cloud[records.LOG_WEIGHT] = 0
-    new.clouds[slot, :, :count] = cloud
-    after["count"] = count
+    new.set_cloud(slot, cloud)

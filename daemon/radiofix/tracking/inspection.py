@@ -18,7 +18,7 @@ _HORIZON = 60.0  # a sensor that has been silent for longer no longer explains a
 def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
     scene, track = bank.scene, bank.tracks[slot]
     drawn = bank.sample(slot, min(int(track["count"]), _CLOUD_SAMPLE))
-    points = (bank.clouds[slot, [X, Y]][:, drawn].T + scene.centre).round(3)
+    points = (bank.cloud(slot)[[X, Y]][:, drawn].T + scene.centre).round(3)
     by_sensor: dict[tuple[int, tuple[float, ...]], dict[int, Any]] = {}
     for link in bank.links[slot, : track["links"]]:
         if link["time"] > NEVER and (track["fixed"] or track["time"] - link["time"] <= _HORIZON):

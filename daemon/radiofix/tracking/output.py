@@ -1,6 +1,8 @@
 """Estimates from the kernel's records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,29 +37,22 @@ def estimates_of(
         table[row] = tracks[name]
     table[:2] += scene.centre[:, None]
     table[7] = radius_95(*table[4:7])
-    columns = (np.rint(table * _SCALES) / _SCALES + 0.0).tolist()  # adding 0 turns -0.0 into 0.0
-    estimates = [
-        Estimate(
-            target, now, x, y, vx, vy, ((xx, xy), (xy, yy)), radius, count, "tracking", names.get(target)
-        )
-        for target, count, x, y, vx, vy, xx, xy, yy, radius in zip(
-            targets, tracks["count"].tolist(), *columns, strict=True
-        )
-    ]
+    x, y, vx, vy, xx, xy, yy, radius = (np.rint(table * _SCALES) / _SCALES + 0.0).tolist()  # -0.0 becomes 0.0
+    covariances = zip(zip(xx, xy, strict=True), zip(xy, yy, strict=True), strict=True)
+    columns: list[Iterable[Any]] = [targets, repeat(now), x, y, vx, vy, covariances, radius]
+    columns += [tracks["count"].tolist(), repeat("tracking"), map(names.get, targets)]
+    zones, floors = [None, *scene.config.zones], scene.layout.floors
     if scene.config.zones:
-        zones = [None, *scene.config.zones]
-        for estimate, zone, mass in zip(
-            estimates, tracks["zone"].tolist(), tracks["zone_mass"].tolist(), strict=True
-        ):
-            estimate.zone, estimate.zone_probability = zones[zone], round(mass, 3)
-    if floors := scene.layout.floors:
-        for estimate, floor in zip(estimates, tracks["floor"].tolist(), strict=True):
-            estimate.floor = floors[floor]
-    if scene.config.site.origin and estimates:
-        latitudes, longitudes = np.round(to_globe(scene.config.site, table[0], table[1]), 8).tolist()
-        for estimate, latitude, longitude in zip(estimates, latitudes, longitudes, strict=True):
-            estimate.latitude, estimate.longitude = latitude, longitude
-    return estimates
+        columns += (
+            map(zones.__getitem__, tracks["zone"].tolist()),
+            tracks["zone_mass"].astype(float).round(3).tolist(),
+        )
+    else:
+        columns += repeat(None), repeat(None)
+    columns.append(map(floors.__getitem__, tracks["floor"].tolist()) if floors else repeat(None))
+    if scene.config.site.origin and len(tracks):
+        columns += np.round(to_globe(scene.config.site, table[0], table[1]), 8).tolist()
+    return list(map(Estimate, *columns))
 
 
 def as_away(estimate: Estimate) -> Estimate:

@@ -110,7 +110,7 @@ class Tracker:
     def _count_readings(self, sensors: Records, times: Records) -> None:
         self._counts["readings"] += len(sensors)
         self._sensor_readings += np.bincount(sensors, minlength=len(self._sensor_readings))
-        np.maximum.at(self._sensor_heard, sensors, times)
+        np.maximum.at(self._sensor_heard, sensors, times.view(float))  # slow with an unpickled type
 
     def _track(self, tracked: Accepted, now: float) -> list[Estimate]:
         roster, bank, targets = self._roster, self._bank, tracked.table["target"].tolist()
@@ -232,7 +232,8 @@ class Tracker:
         self._sensor_heard += seconds
         heard = bank.scene.sensors["heard"]
         heard[heard != 0] += seconds
-        for name in ("time", "probed"):
+        bank.scene.sensors["busy_until"] += seconds
+        for name in ("time", "updated", "probed"):
             bank.tracks[name][live] += seconds
         for name in ("time", "used"):
             times = bank.links[name][live]

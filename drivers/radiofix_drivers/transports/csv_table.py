@@ -12,9 +12,8 @@ from typing import Any
 from radiofix_drivers.columns import Parser, field_of, parser_for
 from radiofix_drivers.fields import IDS, FieldError, note_unreadable, parse_date, parse_id
 from radiofix_drivers.reading import MAX_ID_LENGTH, Refusal
+from radiofix_drivers.transports.file_lines import Line
 
-Line = tuple[int, str]
-"""A line's number, and its text with the ending."""
 Row = tuple[int, dict[str, Any] | Refusal]
 Column = tuple[int, str, Parser]
 

@@ -5,8 +5,9 @@ from itertools import chain, islice
 from pathlib import Path
 
 from radiofix_drivers.reading import Refusal
-from radiofix_drivers.transports.csv_table import HeaderError, Line, Table
+from radiofix_drivers.transports.csv_table import HeaderError, Table
 from radiofix_drivers.transports.file_lines import (
+    Line,
     RecordingError,
 )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count, islice
+from operator import itemgetter
 from pathlib import Path
 
 from radiofix_drivers.fields import make_reading
@@ -9,8 +10,9 @@ from radiofix_drivers.formats.native import decode_text
 from radiofix_drivers.reading import MEASUREMENTS, Reading, Refusal, checked
 from radiofix_drivers.table import ReadingTable
 from radiofix_drivers.transports.csv_columns import read_clean
-from radiofix_drivers.transports.csv_table import Line, Row, Table
+from radiofix_drivers.transports.csv_table import Row, Table
 from radiofix_drivers.transports.file_lines import (
+    Line,
     RecordingError,
     numbered_lines,
     open_seekable,
@@ -56,7 +58,7 @@ def _csv_blocks(source: Table, path: Path, skip: Skipped) -> Iterator[ReadingTab
         require(source, path, "time")
     source.warn_of_columns()
     while lines := source.next_lines(_BLOCK):
-        if (clean := read_clean(source, [text for _, text in lines])) is not None:
+        if (clean := read_clean(source, list(map(itemgetter(1), lines)))) is not None:
             yield clean
             continue
         rows = source.rows(lines) if seconds is None else map(_at_second, source.rows(lines), seconds)

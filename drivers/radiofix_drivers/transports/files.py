@@ -16,9 +16,10 @@ import msgspec
 
 from radiofix_drivers.fields import IDS, parse_fields
 from radiofix_drivers.reading import Reading, Refusal
-from radiofix_drivers.transports.csv_table import Line, Row, Table, guard_id
+from radiofix_drivers.transports.csv_table import Row, Table, guard_id
 from radiofix_drivers.transports.file_lines import (
     STANDARD_STREAM,
+    Line,
     RecordingError,
     numbered_lines,
     open_seekable,

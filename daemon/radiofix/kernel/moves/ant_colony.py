@@ -6,7 +6,7 @@ kept.
 """
 
 from radiofix.kernel.arrays import fill, gather
-from radiofix.kernel.compiler import f32, internal, u32
+from radiofix.kernel.compiler import addressed, f32, internal, u32
 from radiofix.kernel.draws import uniform
 from radiofix.kernel.motion import copy_cloud
 from radiofix.kernel.moves.jitter import place
@@ -21,7 +21,7 @@ _EVAPORATION = 0.5
 _GOAL_X, _GOAL_Y, _PHEROMONE, _APPEAL, _GAIN = range(5)  # rows of the spare cloud
 
 
-@internal
+@addressed
 def ant_colony(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
     propagate(world, work, track, cloud, factors, elapsed)
     if is_degenerate(world, work, track, cloud):

@@ -5,7 +5,7 @@ weights undo that preference, so the posterior is kept.
 """
 
 from radiofix.kernel.arrays import fill
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import addressed, f32
 from radiofix.kernel.kld import needed_size
 from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.motion import copy_cloud, predict
@@ -17,7 +17,7 @@ from radiofix.kernel.resampling import resample
 _TRUST = 0.5
 
 
-@internal
+@addressed
 def auxiliary(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
     model, ahead, promise = world.model, work.clouds[TRIAL], work.rows[FIT]
     copy_cloud(model, cloud, ahead, track.count)

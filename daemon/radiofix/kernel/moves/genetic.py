@@ -5,7 +5,7 @@ with the ratio of their fitnesses as its chance. The posterior is not kept.
 """
 
 from radiofix.kernel.approx import LN2, log2
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import addressed, f32
 from radiofix.kernel.draws import normal_pair, random_bits, uniform
 from radiofix.kernel.likelihood import evaluate
 from radiofix.kernel.motion import copy_cloud
@@ -17,7 +17,7 @@ _CROSSOVER, _MUTATION = 0.2, 0.05  # chances
 _OVERSHOOT = 0.366  # beyond either parent, at which a blend has the variance of the population
 
 
-@internal
+@addressed
 def genetic(world: World, work: Work, track: Track, cloud: Floats, factors: int, _elapsed: float) -> None:
     count, children, margin = track.count, work.clouds[TRIAL], work.rows[SPARE]
     wide, slant, deep = shape_of(work, track, cloud)

@@ -6,7 +6,7 @@ never higher: a lucky shift would take over the cloud, with a velocity that the 
 """
 
 from radiofix.kernel.arrays import copy, gather
-from radiofix.kernel.compiler import f32, inlined, internal
+from radiofix.kernel.compiler import addressed, f32, inlined, internal
 from radiofix.kernel.draws import normal_pair
 from radiofix.kernel.kld import bin_of, kld_size
 from radiofix.kernel.likelihood import evaluate
@@ -17,6 +17,7 @@ from radiofix.kernel.records import (
     FLOOR,
     LOG_WEIGHT,
     POSTERIOR,
+    ROWS,
     TRIAL,
     Floats,
     Track,
@@ -24,14 +25,14 @@ from radiofix.kernel.records import (
     World,
     X,
     Y,
+    is_state,
     next_key,
-    uses_row,
 )
 
 _PROBE = 0.05  # of a bin: the step of the finite difference
 
 
-@internal
+@addressed
 def add_gradient_particles(
     world: World, work: Work, track: Track, cloud: Floats, factors: int, _elapsed: float
 ) -> None:
@@ -46,8 +47,8 @@ def add_gradient_particles(
     for found in range(BIN_TABLE):
         work.bins[found] = 0
     new, fits = work.clouds[TRIAL], work.clouds[COPY]
-    for row in range(LOG_WEIGHT):
-        if uses_row(model, row):
+    for row in range(ROWS):
+        if is_state(model, row):
             gather(cloud[row], work.picks, new[row], added)
     here, right, above, moved = fits[0], fits[1], fits[2], fits[3]
     step = f32(_PROBE * model.kld_bin)
@@ -63,8 +64,8 @@ def add_gradient_particles(
         dy = sigma * abs(second) * _sign(above[i] - here[i])
         place(world, new, i, new[X, i] + dx, new[Y, i] + dy)
     _fit_shifted(world, work, track, new, added, factors, f32(0), f32(0), moved)
-    for row in range(LOG_WEIGHT):
-        if uses_row(model, row):
+    for row in range(ROWS):
+        if is_state(model, row):
             copy(new[row], cloud[row, count:], added)
     for i in range(added):
         cloud[LOG_WEIGHT, count + i] = min(moved[i] - here[i], f32(0))

@@ -6,7 +6,7 @@ proposal is that same transition, so the two densities cancel and the likelihood
 
 from radiofix.kernel.approx import LN2, log2
 from radiofix.kernel.arrays import fill
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import addressed, f32, internal
 from radiofix.kernel.draws import uniform
 from radiofix.kernel.likelihood import weigh
 from radiofix.kernel.motion import copy_cloud, predict
@@ -27,7 +27,7 @@ from radiofix.kernel.records import (
 from radiofix.kernel.resampling import follow_ancestors, reorder
 
 
-@internal
+@addressed
 def update_keeping_parents(
     world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float
 ) -> None:
@@ -35,7 +35,7 @@ def update_keeping_parents(
     apply_fit(work, track, cloud, 1.0)
 
 
-@internal
+@addressed
 def resample_move(
     world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float
 ) -> None:

@@ -5,7 +5,7 @@ sample of the cloud stands for the neighbours, or the cost would grow as the squ
 """
 
 from radiofix.kernel.arrays import fill
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import addressed, f32
 from radiofix.kernel.moves.jitter import jitter, place, shape_of
 from radiofix.kernel.records import COPY, Floats, Track, Work, World, X, Y
 
@@ -14,7 +14,7 @@ _WIDTH = 0.4  # the kernel's standard deviation, over the cloud's
 _RADIUS = _WIDTH * 6**0.5  # of an Epanechnikov kernel that wide
 
 
-@internal
+@addressed
 def mean_shift(world: World, work: Work, track: Track, cloud: Floats, _factors: int, _elapsed: float) -> None:
     count, x, y = track.count, cloud[X], cloud[Y]
     mass, pull_x, pull_y = work.clouds[COPY, 0], work.clouds[COPY, 1], work.clouds[COPY, 2]

@@ -7,7 +7,7 @@ into what they were before, so that their velocities are not lost.
 import math
 
 from radiofix.kernel.arrays import fill
-from radiofix.kernel.compiler import f32, i32, inlined, internal, u32
+from radiofix.kernel.compiler import addressed, f32, i32, inlined, internal, u32
 from radiofix.kernel.likelihood import evaluate
 from radiofix.kernel.motion import predict
 from radiofix.kernel.records import (
@@ -18,6 +18,7 @@ from radiofix.kernel.records import (
     LEVEL,
     LOG_WEIGHT,
     POSTERIOR,
+    ROWS,
     TRIAL,
     VX,
     VY,
@@ -27,13 +28,13 @@ from radiofix.kernel.records import (
     World,
     X,
     Y,
-    uses_row,
+    is_state,
 )
 
 _SIDE = 12  # cells; `work.bins` can number 255
 
 
-@internal
+@addressed
 def merge_split(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
     model, merged = world.model, work.clouds[TRIAL]
     predict(world, work, track, cloud, track.count, elapsed)
@@ -65,8 +66,8 @@ def _merge(world: World, work: Work, track: Track, cloud: Floats, floor: int) ->
             continue
         cell = work.picks[i]
         if not work.bins[cell]:
-            for row in range(LOG_WEIGHT):
-                if uses_row(model, row):
+            for row in range(ROWS):
+                if is_state(model, row):
                     merged[row, groups] = f32(0) if row <= VY else cloud[row, i]
             groups += 1
             work.bins[cell] = groups

@@ -2,12 +2,12 @@
 
 import math
 
-from radiofix.kernel.compiler import internal
+from radiofix.kernel.compiler import addressed
 from radiofix.kernel.moves.jitter import jitter, shape_of
 from radiofix.kernel.records import Floats, Track, Work, World
 
 
-@internal
+@addressed
 def regularize(world: World, work: Work, track: Track, cloud: Floats, _factors: int, _elapsed: float) -> None:
     """Draw positions from a Gaussian kernel with the cloud's covariance."""
     wide, slant, deep = shape_of(work, track, cloud)

@@ -1,14 +1,14 @@
 """Roughening, by Gordon, Salmond and Smith, as in section 3.1 of the review by Li et al. (2014)."""
 
 from radiofix.kernel.arrays import largest
-from radiofix.kernel.compiler import internal
+from radiofix.kernel.compiler import addressed, internal
 from radiofix.kernel.moves.jitter import jitter
 from radiofix.kernel.records import SPARE, Floats, Track, Work, World, X, Y
 
 _TUNING = 0.2  # K; the review leaves the size of the jitter open
 
 
-@internal
+@addressed
 def roughen(world: World, work: Work, track: Track, cloud: Floats, _factors: int, _elapsed: float) -> None:
     """Jitter each coordinate by K·E·N^(-1/2), where E is the cloud's extent in it."""
     scale = _TUNING * track.count**-0.5

@@ -6,9 +6,9 @@ from radiofix.kernel.compiler import f32, inlined, internal
 from radiofix.kernel.likelihood import evaluate
 from radiofix.kernel.records import (
     FIT,
-    LOG_WEIGHT,
     PARENTS,
     POSTERIOR,
+    ROWS,
     TRIAL,
     Floats,
     Track,
@@ -16,7 +16,7 @@ from radiofix.kernel.records import (
     World,
     X,
     Y,
-    uses_row,
+    is_state,
 )
 
 
@@ -50,8 +50,8 @@ def keep_fitter(world: World, work: Work, track: Track, cloud: Floats, factors: 
 @internal
 def take_trials(world: World, work: Work, track: Track, cloud: Floats, margin: Floats) -> None:
     """Replace each particle whose margin is positive by that in TRIAL."""
-    for row in range(LOG_WEIGHT):
-        if uses_row(world.model, row):
+    for row in range(ROWS):
+        if is_state(world.model, row):
             accept(margin, work.clouds[TRIAL, row], cloud[row], track.count)
 
 

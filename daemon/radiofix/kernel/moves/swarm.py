@@ -5,7 +5,7 @@ before they are weighed. Each ends at the best place that it has seen. The poste
 """
 
 from radiofix.kernel.arrays import fill
-from radiofix.kernel.compiler import f32, internal
+from radiofix.kernel.compiler import addressed, f32
 from radiofix.kernel.draws import uniform
 from radiofix.kernel.motion import copy_cloud
 from radiofix.kernel.moves.jitter import place
@@ -18,7 +18,7 @@ _MOST_INERTIA, _LEAST_INERTIA = 0.9, 0.4
 _PULL = 2.05  # the largest of the random factors
 
 
-@internal
+@addressed
 def swarm(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
     propagate(world, work, track, cloud, factors, elapsed)
     if is_degenerate(world, work, track, cloud):

@@ -3,7 +3,7 @@
 A likelihood too sharp for the cloud is applied in parts, with a resampling and a move between them.
 """
 
-from radiofix.kernel.compiler import internal
+from radiofix.kernel.compiler import addressed
 from radiofix.kernel.ess import threshold
 from radiofix.kernel.moves.mcmc import metropolis
 from radiofix.kernel.moves.weighing import apply_fit, propagate, size_after
@@ -15,7 +15,7 @@ _MAX_HALVINGS = 6
 _SLACK = 0.5  # a bridge may take the effective size this far below the threshold for resampling
 
 
-@internal
+@addressed
 def temper(world: World, work: Work, track: Track, cloud: Floats, factors: int, elapsed: float) -> None:
     """The last bridge ends at the whole likelihood, and the step's own resampling follows it."""
     propagate(world, work, track, cloud, factors, elapsed)

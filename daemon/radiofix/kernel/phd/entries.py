@@ -77,7 +77,7 @@ def report_paths(
         born = track.count == 0
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time, track.count, track.share = now, path.count, f32(1)
-        track.tick, track.change = f32(_TICK), f32(1)
+        track.tick = f32(_TICK)
         for row in (X, Y, VX, VY, FLOOR):
             copy(cloud[row, path.start :], own[row], path.count)
         fill(rows[WEIGHT], path.count, f32(1) / f32(path.count))

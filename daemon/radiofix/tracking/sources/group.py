@@ -84,7 +84,7 @@ class Group:
 def _report(scene: Scene, work: Work, track: Records, places: Floats, floor: int) -> None:
     born, count = not track["count"][0], len(places)
     track["count"], track["floor"] = count, floor
-    track["fixed"] = track["tick"] = track["share"] = track["change"] = 1
+    track["fixed"] = track["tick"] = track["share"] = 1
     cloud = np.zeros((ROWS, count), np.float32)
     cloud[[X, Y]], cloud[FLOOR] = (places - scene.centre).T, floor
     work.rows[WEIGHT, :count] = 1 / count
