@@ -1,7 +1,7 @@
 from hypothesis import HealthCheck, settings
 
 import radiofix
-from radiofix.kernel.moves.choice import MOVES
+from radiofix.kernel.filters.moves.choice import MOVES
 
 settings.register_profile(
     "quick",

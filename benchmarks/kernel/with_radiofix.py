@@ -19,22 +19,22 @@ from radiofix.tracking.scene import build_scene
 
 # What makes the kernel a textbook filter: each reading counts in full, and nothing is held or recovered.
 TEXTBOOK = {
-    "crossing": 1e9,
+    "crossing_time": 1e9,
     "rss_memory": 0,
     "bearing_memory": 0,
     "obstruction": 0,
-    "patience": 0,
+    "missed_reports": 0,
     "clear_margin": 1e6,
     "flatness": 0,
-    "outskirts": 1e6,
-    "haunt": 0,
-    "probes": 0,
+    "prior_falloff": 1e6,
+    "centroid_prior": 0,
+    "proposal_share": 0,
     "velocity_bins": 0,
-    "caution": 0,
+    "covariance_inflation": 0,
     "hold_after": 0,
     "fault": 0,
 }
-CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0, "creep": 0}
+CONSTANT_VELOCITY = {"drag": 0, "turn_rate": 0, "pause": 0, "slowest": 0, "stop_rate": 0, "roughening": 0}
 
 
 def _bank(particles, targets, threads, full):

@@ -9,10 +9,12 @@ from benchmarks.kernel.with_radiofix import CONSTANT_VELOCITY
 from benchmarks.papers.criteria import PAPER_THRESHOLDS, label, models_for
 from benchmarks.papers.display import panels, with_error
 from benchmarks.tables import print_table
-from radiofix.kernel.angles import bearing_misses
-from radiofix.kernel.arrays import copy, dot, fill, gather
-from radiofix.kernel.ess import effective_size, normalise
-from radiofix.kernel.motion import travel
+from radiofix.kernel.arithmetic.rows import copy, dot, fill, gather
+from radiofix.kernel.arithmetic.weights import normalise
+from radiofix.kernel.filters.emim import effective_size
+from radiofix.kernel.filters.resampling import systematic
+from radiofix.kernel.model.bearings import bearing_errors
+from radiofix.kernel.model.motion import propagate_particles
 from radiofix.kernel.records import (
     LOG_WEIGHT,
     ROWS,
@@ -26,7 +28,6 @@ from radiofix.kernel.records import (
     dtype_of,
     next_key,
 )
-from radiofix.kernel.resampling import systematic
 
 _PAPER_ERRORS = (0.3817, 0.3990, 0.4505)
 _PARTICLES, _STEPS, _RUNS = 2000, 100, 2000
@@ -50,12 +51,12 @@ def _filter(models, tracks, radars, cloud, bearings, threshold, two_quadrant):
     index, means = np.empty(count + 1, np.uint32), np.empty((len(bearings), 2))
     for step in range(len(bearings)):
         if step:
-            travel(track, cloud, rows, count, 1.0, _NO_BOUNDS, _NO_BOUNDS)
+            propagate_particles(track, cloud, rows, count, 1.0, _NO_BOUNDS, _NO_BOUNDS)
         cos, sin = np.float32(math.cos(bearings[step])), np.float32(math.sin(bearings[step]))
         x, y = cloud[X], cloud[Y]
         if two_quadrant:  # arctan(y / x) takes a place on the left for its opposite
             x, y = np.abs(x), y * np.sign(x)
-        bearing_misses(radar, cos, sin, x, y, count, miss)
+        bearing_errors(radar, cos, sin, x, y, count, miss)
         for i in range(count):
             cloud[LOG_WEIGHT, i] -= np.float32(0.5 / _NOISE**2) * miss[i]
         normalise(cloud[LOG_WEIGHT], weight, count)

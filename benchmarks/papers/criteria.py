@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks.papers.display import panels, with_error
 from benchmarks.tables import print_table
 from radiofix import load_config
-from radiofix.kernel.ess import effective_size, normalise
+from radiofix.kernel.arithmetic.weights import normalise
+from radiofix.kernel.filters.emim import effective_size
 from radiofix.simulation import grid_site
 from radiofix.site.layout import site_layout
 from radiofix.tracking.model import build_model, derived_threshold

@@ -12,7 +12,7 @@ from benchmarks.sites import sites_in, walks_of
 from benchmarks.tables import print_table
 from radiofix import load_config
 from radiofix.evaluation.tuning import Recording
-from radiofix.kernel.moves.choice import MOVES
+from radiofix.kernel.filters.moves.choice import MOVES
 from radiofix.simulation import Radio, Simulation, grid_site, wander
 
 _LONGEST = 300.0  # seconds of a recording that are used, unless it has few steps:

@@ -9,9 +9,9 @@ from scipy import stats
 
 from radiofix import load_config
 from radiofix.kernel import records
-from radiofix.kernel.phd.association import associate
-from radiofix.kernel.phd.records import SCRATCH_ROWS, Bearing, Path, Scan
-from radiofix.kernel.phd.weights import TAIL, weigh_paths
+from radiofix.kernel.filters.phd.association import associate
+from radiofix.kernel.filters.phd.paths import SCRATCH_ROWS, Bearing, Path, Scan
+from radiofix.kernel.filters.phd.weights import TAIL, weigh_paths
 from radiofix.kernel.records import X, Y, dtype_of
 from radiofix.site.fit import in_force
 from radiofix.tracking.anonymous.paths import Paths

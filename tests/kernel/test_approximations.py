@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from radiofix.kernel.approx import cos_sin_pi, exp, log2, quick_log2
-from radiofix.kernel.draws import normal_pair, stream_key, uniform
+from radiofix.kernel.arithmetic.draws import normal_pair, stream_key, uniform
+from radiofix.kernel.arithmetic.functions import cos_sin_pi, exp, log2, quick_log2
 
 
 @numba.njit(fastmath=True)

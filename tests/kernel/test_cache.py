@@ -7,7 +7,7 @@ import pytest
 
 import radiofix.kernel
 
-HEADER = "from radiofix.kernel.compiler import compiled\n"
+HEADER = "from radiofix.kernel.compilation.decorators import compiled\n"
 OUTER = HEADER + "from radiofix.kernel.inner import inner\n@compiled\ndef outer():\n    return inner()\n"
 PROGRAM = "from radiofix.kernel.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
 

@@ -11,7 +11,7 @@ from benchmarks.papers.fixed import READINGS, SITE, UNBIASED, last_match, scene
 from benchmarks.papers.textbook import textbook_tracker
 from radiofix import Reading, Tracker, load_config
 from radiofix.evaluation.scoring import summarise
-from radiofix.kernel.fixed import gelman_rubin
+from radiofix.kernel.filters.fixed import gelman_rubin
 from radiofix.kernel.records import EXPONENT, X, Y
 from radiofix.simulation import ESPRESENSE, Radio, Simulation, grid_site, route, still
 from radiofix.site.fit import Calibration

@@ -10,7 +10,7 @@ from PIL import Image
 from benchmarks.papers.textbook import textbook_tracker
 from radiofix import Reading, Tracker, load_config
 from radiofix.config.filter import Filter
-from radiofix.kernel.moves import choice
+from radiofix.kernel.filters.moves import choice
 from radiofix.kernel.records import LOG_WEIGHT, POSTERIOR, VX, VY, X, Y
 from radiofix.simulation import ESPRESENSE, Simulation, grid_site, still
 from radiofix.tracking.playback import play
@@ -79,9 +79,9 @@ def test_every_move_can_be_chosen_and_only_the_chosen_one_is_loaded():
     assert get_args(get_type_hints(Filter)["move"]) == tuple(choice.MOVES)
     program = f"""
 import radiofix
-from radiofix.kernel.moves.choice import MOVES
+from radiofix.kernel.filters.moves.choice import MOVES
 radiofix.Tracker(radiofix.load_config({SITE}, ["filter.move=roughen"])).warm_up()
-from radiofix.kernel.sources.entries import rejuvenate
+from radiofix.kernel.filters.sources.entries import rejuvenate
 print(*(name for name, hooks in MOVES.items() for hook in hooks.values() if hook.overloads))
 print(*rejuvenate.overloads)
 """

@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks.papers.textbook import textbook_tracker
 from radiofix import Reading
-from radiofix.kernel.noise import TABLE_DENSITY
+from radiofix.kernel.model.noise import TABLE_DENSITY
 from radiofix.kernel.records import POSTERIOR, X, Y
 from radiofix.tracking.model import CONSTANTS
 from radiofix.tracking.stable import STABLE_ALPHA, stable_density, stable_table

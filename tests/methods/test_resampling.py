@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from radiofix import Tracker, load_config
-from radiofix.kernel import resampling
-from radiofix.kernel.kld import kld_size
+from radiofix.kernel.filters import resampling
+from radiofix.kernel.filters.kld import kld_size
 from radiofix.kernel.records import X, Y
 from support.methods import SITE, cloud_of, mean_error, walk_through
 from support.tracking import exact

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from radiofix import load_config
-from radiofix.kernel.sources.records import BINS, CLUTTER, SHARE_SD, STRETCH_SD, TAIL_SD
+from radiofix.kernel.filters.sources.states import BINS, CLUTTER, SHARE_SD, STRETCH_SD, TAIL_SD
 from radiofix.simulation import grid_site
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import in_force

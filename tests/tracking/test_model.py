@@ -27,7 +27,12 @@ ROW = {
 
 
 def test_the_kernel_and_the_formulas_for_arrays_give_one_likelihood(monkeypatch):
-    for name, value in {"probes": 0, "haunt": 0, "outskirts": 1e6, "clear_margin": 1e6}.items():
+    for name, value in {
+        "proposal_share": 0,
+        "centroid_prior": 0,
+        "prior_falloff": 1e6,
+        "clear_margin": 1e6,
+    }.items():
         monkeypatch.setitem(CONSTANTS, name, value)
     known = ["site.exponent=2.2", "targets.tag.power=-60", "filter.resampling=emim", "filter.threshold=1e-9"]
     tracker, heard = Tracker(load_config(SITE, known)), np.array([-70.0, -78, -91, -75, -84, -99])

@@ -10,7 +10,7 @@ import numpy as np
 from radiofix.calibration.snapshots import ROW, ROW_LENGTH, Ints, Records, locatable, summarise
 from radiofix.calibration.store import Store
 from radiofix.config import Config
-from radiofix.site.layout import Layout, floor_at, site_layout
+from radiofix.site.layout import Layout, floor_at, height_of, site_layout
 from radiofix.tracking.identity import NODE, Identities
 
 MAX_FOLLOWED = 64  # targets at one time; the others take their turn
@@ -112,7 +112,7 @@ def describe_target(
 ) -> None:
     """Fill in what the configuration says of a target: its height, its power, and a fixed position."""
     settings = identities.settings(target)
-    snapshots["height"] = config.site.target_height if settings.height is None else settings.height
+    snapshots["height"] = height_of(config, settings)
     snapshots["power"] = np.nan if settings.power is None else settings.power
     if target.startswith(NODE) and target[len(NODE) :] in config.sensors:
         sensor = layout.sensors.index(target[len(NODE) :])

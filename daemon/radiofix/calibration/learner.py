@@ -20,7 +20,7 @@ from radiofix.config import Config
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, pose_of, still_valid
 from radiofix.site.grids import walkable_grid
-from radiofix.site.layout import site_layout
+from radiofix.site.layout import height_of, site_layout
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.tracker import Tracker
@@ -117,15 +117,18 @@ class Learner:
 
     def _observe_ranges(self, seen: Observations, rows: list[int]) -> None:
         heights = {
-            target: self._identities.settings(target).height
+            target: height_of(self._config, self._identities.settings(target))
             for target in {seen.target[row] for row in rows}
             if not self._identities.is_known_point(target)
         }
         for row in rows:
             if (target := seen.target[row]) in heights:
-                height = self._config.site.target_height if (own := heights[target]) is None else own
                 self._ranges.add(
-                    target, float(seen.time[row]), int(seen.sensor[row]), float(seen.range[row]), height
+                    target,
+                    float(seen.time[row]),
+                    int(seen.sensor[row]),
+                    float(seen.range[row]),
+                    heights[target],
                 )
 
     def job(self) -> Callable[[], Calibration | None] | None:

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from radiofix.config import Config
-from radiofix.site.constants import CONSTANTS
+from radiofix.site.constants import CONSTANTS, LEAST_RANGE_NOISE
 from radiofix.site.fit import Calibration, pose_of, still_valid
 from radiofix.site.layout import Floats, Layout, site_layout
 
@@ -25,7 +25,6 @@ _MAX_OPEN, _MAX_PLACES = 64, 400
 _PLACE = 0.1  # spacings by which ranges differ between two places
 _FEWEST = 4  # ranges: fewer agree with any offsets
 _ROUNDS = 40
-_LEAST_NOISE = 0.03  # metres
 _BREADTH = 0.4  # of the sensors' own
 _AGREEMENT = 0.5  # share of the offsets' mean square that the halves must have in common
 
@@ -148,7 +147,7 @@ def _fit(
         away = points[:, None] - layout.position
         distance = np.linalg.norm(away, axis=2) + 1e-6
         excess = np.nan_to_num(measured - offset - distance)
-        side = np.where(excess > 0, CONSTANTS["detour"] ** -2, 1.0)
+        side = np.where(excess > 0, CONSTANTS["nlos_scale"] ** -2, 1.0)
         weight = heard * side * (tail + 1) / (tail + side * (excess / scale) ** 2)
         slope = away[..., :2] / distance[..., None] * free[:, None, None]
         inverse = np.linalg.inv(np.einsum("ms,msi,msj->mij", weight, slope, slope) + 1e-2 * np.eye(2))
@@ -164,7 +163,7 @@ def _fit(
             -layout.spacing, layout.spacing
         )
         squares = weight * excess**2 * heard.sum() / max(heard.sum() - 2 * free.sum(), 1)
-        scale = max(math.sqrt(squares.sum() / heard.sum()), _LEAST_NOISE)
+        scale = max(math.sqrt(squares.sum() / heard.sum()), LEAST_RANGE_NOISE)
     # Each sensor's own noise, drawn toward that of all.
     return (
         offset,

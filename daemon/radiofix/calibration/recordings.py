@@ -19,7 +19,7 @@ from radiofix.config import Config
 from radiofix.config.problems import suggestion
 from radiofix.site.fit import Calibration
 from radiofix.site.grids import walkable_grid
-from radiofix.site.layout import site_layout
+from radiofix.site.layout import height_of, site_layout
 from radiofix.site.radio import outline
 from radiofix.tracking.identity import Identities
 from radiofix_drivers.reading import Reading, Refusal, without_noise
@@ -135,10 +135,9 @@ class Calibrator:
         return None
 
     def _take_range(self, row: Reading, target: str, sensor: int, metres: float) -> None:
-        floors, height = self._layout.floors, self._settings(target).height
+        floors, height = self._layout.floors, height_of(self._config, self._settings(target))
         floor = floors.index(row.floor) if row.floor in floors else 0
         known = None if row.x is None or row.y is None else (row.x, row.y, floor)
-        height = self._config.site.target_height if height is None else height
         self._ranges.add(target, row.time or 0.0, sensor, metres, height, known)
 
     def _take_label(self, row: Reading, target: str, sensor: int, rssi: float) -> Refusal | None:

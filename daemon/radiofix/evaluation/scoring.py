@@ -5,11 +5,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from radiofix.site.constants import CHI2_95
 from radiofix.tracking.estimate import Estimate
 from radiofix_drivers.transports.files import TruthPoint
 
 SETTLE = 3.0  # seconds at the start of the truth that are not scored
-CHI2_95 = 5.991  # squared Mahalanobis radius of the 95% ellipse
 
 
 class Match(NamedTuple):

@@ -8,11 +8,10 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.compiler import inlined, u64
-from radiofix.kernel.draws import stream_key
+from radiofix.kernel.arithmetic.draws import stream_key
+from radiofix.kernel.arithmetic.rows import Floats, Indices
+from radiofix.kernel.compilation.decorators import inlined, u64
 
-Floats = NDArray[np.float32]
-Indices = NDArray[np.uint32]
 Records = NDArray[Any]
 
 Real = Annotated[float, "f4"]
@@ -79,31 +78,33 @@ class Model:
     rss_tail: Real
     obstruction: Real
     array_gain: Real
-    patience: Real
+    missed_reports: Real
     clear_margin: Real
-    deafness: Real
+    sensitivity_spread: Real
     floor_band: Real
     bearing_tail: Real
     reflections: Real
     flatness: Real
     range_tail: Real
-    detour: Real
-    outskirts: Real
-    earshot: Real
-    haunt: Real
+    nlos_scale: Real
+    prior_falloff: Real
+    detection_range: Real
+    centroid_prior: Real
     rss_memory: Real
     bearing_memory: Real
     change: Real
     novelty: Real
     velocity_bins: Whole
-    probes: Real
-    caution: Real
+    proposal_share: Real
+    covariance_inflation: Real
     hold_after: Real
     zone_margin: Real
     fault: Real
-    innocence: Real
+    fault_prior: Real
     near_field: Real  # m², added to squared distances
     obstructed_range: Real
+    least_range_noise: Real
+    chi2_95: Real
     # The configuration.
     noise: Whole
     stable_table: Annotated[Floats, ("f4", TABLE_SIZE)]
@@ -151,18 +152,20 @@ class Sensor:
     flatness: Real  # 0 for a sensor that is as exact in every direction
     polarity: Real  # mean elevation: makers differ on whether a target below has a negative one
     heard: Time  # its last RSS, of any transmitter
-    parting: Real  # dBm of the loudest transmitter just then
+    last_level: Real  # dBm of the loudest transmitter just then
     weakest: Real  # a low quantile of its RSS
     floored: Real  # share of its readings that were about that weak,
     tallied: Real  # among so many
     cadence: Real  # seconds; it seldom reports one target more often
     # Its health, for each kind of reading.
-    busy_until: Time  # it has had as much testimony as it can use until then
+    busy_until: Time  # it has had as many scores as it can use until then
     residual: Annotated[Floats, ("f4", KINDS)]  # a recent mean,
-    witnessed: Annotated[Floats, ("f4", KINDS)]  # of so many seconds
-    suspicion: Annotated[Floats, ("f4", KINDS * OFFSETS)]  # log-likelihood of each offset, against none
-    guilt: Annotated[Floats, ("f4", KINDS)]  # the same of any fault
-    trust: Annotated[Floats, ("f4", KINDS)]  # the probability that it is sound
+    residual_time: Annotated[Floats, ("f4", KINDS)]  # of so many seconds
+    offset_log_likelihood: Annotated[
+        Floats, ("f4", KINDS * OFFSETS)
+    ]  # log-likelihood of each offset, against none
+    fault_log_odds: Annotated[Floats, ("f4", KINDS)]  # the same of any fault
+    sound_probability: Annotated[Floats, ("f4", KINDS)]  # the probability that it is sound
     correction: Annotated[Floats, ("f4", KINDS)]  # taken off its readings
 
 
@@ -224,12 +227,12 @@ class Link:
     weighed_a: Real  # the mean at the last update of the cloud,
     weighed_b: Real
     precision: Real  # and what it counted for
-    sworn_a: Real  # the mean when the track last testified to the sensors' health
-    testifies: Whole  # `support` waits for the sensor's health
-    support: Annotated[Floats, ("f4", OFFSETS)]
+    scored_a: Real  # the mean when the track last scored the sensors' offsets
+    has_scores: Whole  # `offset_scores` wait for the sensor's posterior
+    offset_scores: Annotated[Floats, ("f4", OFFSETS)]
 
 
-class Evidence:
+class Factor:
     """One factor of the likelihood, ready for the loop over particles."""
 
     kind: Whole
@@ -243,7 +246,7 @@ class Evidence:
     b: Real
     precision: Real
     weight: Real  # the power to which the factor is raised
-    exact: Real  # 1 for a measurement, down to 0 for an RSS that is only an upper limit
+    detected: Real  # 1 for a measurement, down to 0 for an RSS that is only an upper limit
 
 
 class Track:
@@ -263,23 +266,23 @@ class Track:
     pause: Real
     longest_pause: Real
     stop_rate: Real
-    creep: Real
+    roughening: Real
     climb_rate: Real
     # The filter.
     draws: Wide
     time: Time
     updated: Time  # the cloud, which a target at rest may skip
-    probed: Time
+    searched: Time
     count: Whole  # 0 before the first step
     row_length: Whole  # of its stored cloud,
     longest_row: Whole  # and of the largest whose memory it still has
     links: Whole
-    effective: Real
-    share: Real
+    ess: Real  # the effective sample size, by E-MIM or perplexity
+    share: Real  # `ess` over `count`
     resamplings: Whole
     searches: Whole
     recoveries: Whole
-    wander: Annotated[Floats, ("f4", 3)]  # Cholesky factor of the positions' diffusion in a second
+    diffusion: Annotated[Floats, ("f4", 3)]  # Cholesky factor of the positions' diffusion in a second
     # Its scales of time.
     period: Real  # seconds between reports of the sensor that hears it most often; 0 until known
     gap: Real  # the same, in airtime, for the usual sensor
@@ -289,24 +292,24 @@ class Track:
     carried: Whole  # those readings bring their sensor's pose
     scatter: Real  # of successive readings of that kind, over the assumed variance
     # What this step's readings amount to.
-    kept: Real  # share of the links' means that is older than this step
-    repeated: Real  # share of the last step's evidence that this step's repeats
+    forgetting: Real  # share of the links' means that is older than this step
+    overlap: Real  # share of the last step's evidence that this step's repeats
     lag: Real  # seconds by which the means are behind
     age: Real  # seconds by which this step's ranges are, which matters at their precision
     area_low: Annotated[Floats, ("f4", SLABS)]  # the prior's plateau
     area_high: Annotated[Floats, ("f4", SLABS)]
-    search_x: Real  # the middle and the scale of the proposal for new particles
+    search_x: Real  # the centre and the scale of the proposal for new particles
     search_y: Real
     search_scale: Real
-    outskirts: Real  # metres over which the prior falls off beyond its plateau
+    prior_falloff: Real  # metres over which the prior falls off beyond its plateau
     # What it has taught of its transmitter and its surroundings.
     level_shift: Real  # of its usual level from `prior_level`,
     level_weight: Real  # and the number of fresh means behind that
     range_noise: Real
     range_offset: Real
-    misfit: Real  # mean square residual, over the assumed variance
-    doubt: Annotated[Floats, ("f4", 3)]  # xx, xy and yy of where it may be if the prior is wrong
-    doubts: Whole  # searches in that mean
+    reduced_chi2: Real  # mean square residual, over the assumed variance
+    prior_covariance: Annotated[Floats, ("f4", 3)]  # xx, xy and yy of where it may be if the prior is wrong
+    prior_searches: Whole  # searches in that mean
     # The cloud in summary.
     mean_x: Real
     mean_y: Real
@@ -328,9 +331,9 @@ class Track:
     anchor_x: Real
     anchor_y: Real
     rest: Real  # ticks
-    sworn_x: Real  # where it last testified to the sensors' health,
-    sworn_y: Real
-    untried: Whole  # and the searches since
+    scored_x: Real  # where it last scored the sensors' offsets,
+    scored_y: Real
+    unscored: Whole  # and the searches since
     floor: Whole
     floor_doubt: Real
     zone: Whole  # 0 is outside all zones
@@ -346,6 +349,14 @@ class World(NamedTuple):
     walkable: NDArray[np.uint8]  # (floors, rows, columns)
     zones: NDArray[np.uint16]
     maps: Floats  # each zone's prior weight, from 0 for none; then the sensors' radio maps
+
+
+class Filters(NamedTuple):
+    """The state of all targets, with a slot for each."""
+
+    tracks: Records
+    links: Records  # (slots, MAX_LINKS)
+    clouds: Floats  # each slot's rows, packed
 
 
 # Rows of `Work.rows`, and the clouds of `Work.clouds`.
@@ -365,7 +376,7 @@ class Work(NamedTuple):
     clouds: Floats
     picks: Indices
     bins: NDArray[np.uint8]
-    evidence: Records
+    factors: Records
 
 
 def dtype_of(record: type) -> np.dtype[Any]:

@@ -14,7 +14,7 @@ from radiofix.placement.log import COLUMNS, LEVEL, RANGE, SENSOR, SPREAD, TIME, 
 from radiofix.placement.network import Link, Network, Node, Step
 from radiofix.placement.roles import is_placed, target_ids, with_every_sensor
 from radiofix.placement.stops import stops_of
-from radiofix.site.layout import Floats, floor_at, site_layout
+from radiofix.site.layout import Floats, floor_at, height_of, site_layout
 from radiofix.tracking.identity import NODE, Identities
 from radiofix_drivers.reading import Refusal
 
@@ -137,5 +137,4 @@ def _level(
     given = tag.position[2:] if tag.position else ()
     floor = floor_at(elevations, given[0]) if given else guess
     floor = floors.index(source.floor) if source.floor in floors else floor
-    height = config.site.target_height if tag.height is None else tag.height
-    return floor, given[0] if given else float(elevations[floor]) + height
+    return floor, given[0] if given else float(elevations[floor]) + height_of(config, tag)

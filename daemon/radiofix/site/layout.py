@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from radiofix.config import Config
 from radiofix.config.site import Sensor
+from radiofix.config.targets import Target
 from radiofix.site.geography import to_site
 
 Floats = NDArray[np.float64]
@@ -112,3 +113,8 @@ def _spacing(points: Floats, floor: NDArray[np.int64], diagonal: float) -> float
     if np.isfinite(nearest).any():
         return float(np.median(nearest[np.isfinite(nearest)]))
     return extent if extent > _ONE_PLACE else diagonal / 2
+
+
+def height_of(config: Config, target: Target) -> float:
+    """Above its floor."""
+    return config.site.target_height if target.height is None else target.height

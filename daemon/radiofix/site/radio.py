@@ -56,7 +56,7 @@ def obstruction(below_loudest: NDArray[Any]) -> NDArray[Any]:
 
 def sensitivities(weakest: Floats) -> Floats:
     """From each sensor's weakest readings. One that has had no weak signal is little deafer than the rest."""
-    return np.asarray(np.fmin(weakest, np.nanmin(weakest) + CONSTANTS["deafness"]))
+    return np.asarray(np.fmin(weakest, np.nanmin(weakest) + CONSTANTS["sensitivity_spread"]))
 
 
 def above_noise(rssi: NDArray[Any], sensitivity: NDArray[Any]) -> NDArray[Any]:

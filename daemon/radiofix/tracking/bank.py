@@ -12,15 +12,17 @@ from numpy.typing import NDArray
 
 from radiofix.config.targets import Target
 from radiofix.kernel import records
-from radiofix.kernel.fixed import advance_fixed
-from radiofix.kernel.health import judge_sensors
-from radiofix.kernel.links import absorb
-from radiofix.kernel.moves.choice import hooks_of
-from radiofix.kernel.records import Floats, Indices, Records, Work, dtype_of
-from radiofix.kernel.seeding import PROBES
-from radiofix.kernel.step import advance
-from radiofix.kernel.storage import SLACK, row_length
+from radiofix.kernel.arithmetic.rows import Floats, Indices
+from radiofix.kernel.filters.bootstrap import advance
+from radiofix.kernel.filters.fixed import advance_fixed
+from radiofix.kernel.filters.moves.choice import hooks_of
+from radiofix.kernel.filters.rejuvenation import MOST_PROPOSALS
+from radiofix.kernel.filters.storage import SLACK, row_length
+from radiofix.kernel.model.sensor_faults import update_faults
+from radiofix.kernel.records import Filters, Records, Work, dtype_of
+from radiofix.kernel.statistics.links import absorb
 from radiofix.site.constants import CONSTANTS, USUAL_LEVEL
+from radiofix.site.layout import height_of
 from radiofix.tracking.model import MOTIONS
 from radiofix.tracking.scene import Scene
 
@@ -55,9 +57,10 @@ class Bank:
         self._links = _Pages((slots, records.MAX_LINKS), dtype_of(records.Link))
         self.links = self._links.array
         self.tracks = np.zeros(slots, dtype_of(records.Track))
+        self._filters = Filters(self.tracks, self.links, self._clouds.array)
         self._open = np.zeros(slots + 1, np.bool_)
         self._fixed = self.tracks["fixed"]
-        room = max(settings.particles, PROBES, len(scene.config.zones))
+        room = max(settings.particles, MOST_PROPOSALS, len(scene.config.zones))
         self._works = [new_work(room + 1) for _ in range(settings.threads)]
         self._threads = (
             ThreadPoolExecutor(settings.threads, "radiofix-kernel") if settings.threads > 1 else None
@@ -85,13 +88,13 @@ class Bank:
             track[name] = value
         # Nobody spaces sensors for a walker as widely as this: there, tags ride too.
         faster = (
-            max(self.scene.layout.spacing / CONSTANTS["crossing"] / track["speed"], 1)
+            max(self.scene.layout.spacing / CONSTANTS["crossing_time"] / track["speed"], 1)
             if track["speed"]
             else 1
         )
         track["speed"], track["acceleration"] = faster * track["speed"], faster * track["acceleration"]
         track["fixed"] = motion == "fixed"
-        track["height"] = config.site.target_height if settings.height is None else settings.height
+        track["height"] = height_of(config, settings)
         if settings.power is None:
             track["reference"] = self.scene.layout.spacing
             track["prior_level"], track["prior_level_variance"] = (
@@ -112,8 +115,8 @@ class Bank:
 
     def advance(self, samples: Records, due: Indices, now: float) -> None:
         """One step: take the readings in, and bring the tracks in the slots `due` to `now`."""
-        scene = self.scene
-        absorb(samples, scene.models, scene.sensors, self.tracks, self.links)
+        world = self.scene.world
+        absorb(world, self._filters, samples)
         fixed = self._fixed[due].astype(np.bool_)
         moving = due
         if fixed.any():
@@ -126,12 +129,12 @@ class Bank:
         else:
             self._advance(self._works[0], moving, now)
         # A fixed target would blame its own shadowing on the sensors, and grow sure of a wrong place.
-        judge_sensors(scene.models, scene.sensors, self.tracks, self.links, moving, now)
+        update_faults(world, self._filters, moving, now)
 
     def overhear(self, samples: Records) -> None:
         """Readings of no track still show which sensors are live, and how weak a signal they can hear."""
         samples["slot"] = -1
-        absorb(samples, self.scene.models, self.scene.sensors, self.tracks, self.links)
+        absorb(self.scene.world, self._filters, samples)
 
     def warm_up(self) -> None:
         config, nobody = self.scene.config, np.zeros(0, np.uint32)
@@ -142,15 +145,14 @@ class Bank:
 
     def _advance(self, work: Work, due: Indices, now: float) -> None:
         tracks = self.tracks
-        if advance(*self.scene.arrays, *work, tracks, self.links, self._clouds.array, due, now, self._hooks):
+        if advance(self.scene.world, work, self._filters, due, now, self._hooks):
             for slot in due[tracks["longest_row"][due] > tracks["row_length"][due] + SLACK].tolist():
                 rows = records.ROWS if self.scene.layout.floors else records.FLOOR
                 self._clouds.release(slot, slot + 1, rows * self.cloud(slot).strides[0])
                 tracks["longest_row"][slot] = tracks["row_length"][slot]
 
     def _advance_fixed(self, due: Indices, now: float) -> None:
-        clouds = self._clouds.array
-        advance_fixed(*self.scene.arrays, *self._works[0], self.tracks, self.links, clouds, due, now)
+        advance_fixed(self.scene.world, self._works[0], self._filters, due, now)
 
     def cloud(self, slot: int) -> Floats:
         """A view of a track's particles, until its next step."""
@@ -180,5 +182,5 @@ def new_work(room: int) -> Work:
         clouds=_Pages((records.WORK_CLOUDS, records.ROWS, stride), single).array,
         picks=np.zeros(stride, np.uint32),
         bins=np.zeros(records.BIN_TABLE + 1, np.uint8),
-        evidence=np.zeros(records.MAX_LINKS, dtype_of(records.Evidence)),
+        factors=np.zeros(records.MAX_LINKS, dtype_of(records.Factor)),
     )

@@ -24,18 +24,23 @@ def carry_health(old: Scene, new: Scene) -> None:
                 for field in _LEARNED:
                     after[field] = before[field]
                 if abs(after["gain"] - before["gain"]) > _SAME_GAIN:
-                    _acquit(new.sensors, number)
+                    _clear_faults(new.sensors, number)
 
 
-def acquit_recalibrated(before: Records, after: Records) -> None:
+def clear_recalibrated(before: Records, after: Records) -> None:
     """A new gain or heading has taken up the sensor's offset, which must not be taken off twice."""
     changed = np.abs(after["gain"] - before["gain"]) > _SAME_GAIN
     changed |= np.abs(after["heading"] - before["heading"]) > _SAME_HEADING
-    _acquit(after, changed)
+    _clear_faults(after, changed)
 
 
-def _acquit(sensors: Records, which: int | Records) -> None:
-    for field, value in (("suspicion", 0), ("guilt", 0), ("correction", 0), ("trust", 1)):
+def _clear_faults(sensors: Records, which: int | Records) -> None:
+    for field, value in (
+        ("offset_log_likelihood", 0),
+        ("fault_log_odds", 0),
+        ("correction", 0),
+        ("sound_probability", 1),
+    ):
         sensors[field][which] = value
 
 

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from radiofix.kernel.links import NEVER
 from radiofix.kernel.records import BEARING, RANGE, RSS, X, Y
+from radiofix.kernel.statistics.links import NEVER
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.scene import Scene
-from radiofix.tracking.views import Link, TargetDetail
+from radiofix.tracking.views import CLOUD_SAMPLE, Link, TargetDetail
 
-_CLOUD_SAMPLE = 400
 _HORIZON = 60.0  # a sensor that has been silent for longer no longer explains anything
 
 
 def target_detail(bank: Bank, slot: int, target: str) -> TargetDetail:
     scene, track = bank.scene, bank.tracks[slot]
-    drawn = bank.sample(slot, min(int(track["count"]), _CLOUD_SAMPLE))
+    drawn = bank.sample(slot, min(int(track["count"]), CLOUD_SAMPLE))
     points = (bank.cloud(slot)[[X, Y]][:, drawn].T + scene.centre).round(3)
     by_sensor: dict[tuple[int, tuple[float, ...]], dict[int, Any]] = {}
     for link in bank.links[slot, : track["links"]]:
@@ -70,8 +69,8 @@ def _link(scene: Scene, track: Any, number: int, kinds: dict[int, Any]) -> Link:
 
 def sensor_residuals(sensor: Any) -> tuple[float | None, float | None]:
     """In dB, and in degrees counter-clockwise."""
-    residual, witnessed = sensor["residual"], sensor["witnessed"]
+    residual, seconds = sensor["residual"], sensor["residual_time"]
     return (
-        float(residual[RSS]) if witnessed[RSS] > 0 else None,
-        math.degrees(sensor["sense"] * residual[BEARING]) if witnessed[BEARING] > 0 else None,
+        float(residual[RSS]) if seconds[RSS] > 0 else None,
+        math.degrees(sensor["sense"] * residual[BEARING]) if seconds[BEARING] > 0 else None,
     )

@@ -10,10 +10,10 @@ from radiofix.config import Config
 from radiofix.config.filter import Filter
 from radiofix.config.targets import Motion
 from radiofix.kernel import records
-from radiofix.kernel.detection import UNHEARD
-from radiofix.kernel.ess import emim, emim_limit, perplexity
+from radiofix.kernel.filters.emim import emim, emim_limit, perplexity
+from radiofix.kernel.model.detection import UNHEARD
 from radiofix.kernel.records import Model, Records, dtype_of
-from radiofix.site.constants import CONSTANTS, NEAREST, OBSTRUCTED_RANGE
+from radiofix.site.constants import CHI2_95, CONSTANTS, LEAST_RANGE_NOISE, NEAREST, OBSTRUCTED_RANGE
 from radiofix.site.layout import Layout
 from radiofix.tracking.stable import stable_table
 
@@ -28,7 +28,7 @@ MOTIONS: dict[Motion, dict[str, float]] = {
         "stop_rate": 0.015,
         "pause": 0.36,  # seconds; the rate of setting off is 1 / (pause + rest)...
         "longest_pause": 32.0,  # ...with the rest counted up to this
-        "creep": 0.2,  # diffusion in a tick, as a share of the cloud's size
+        "roughening": 0.2,  # diffusion in a tick, as a share of the cloud's size
         "climb_rate": 0.05,  # floors a second
     },
     "vehicle": {
@@ -41,7 +41,7 @@ MOTIONS: dict[Motion, dict[str, float]] = {
         "stop_rate": 0.015,
         "pause": 20.0,
         "longest_pause": 600.0,
-        "creep": 0.1,
+        "roughening": 0.1,
         "climb_rate": 0.02,
     },
     "fixed": {},
@@ -62,6 +62,8 @@ def build_model(config: Config, layout: Layout) -> Records:
         "spacing": layout.spacing,
         "near_field": NEAREST**2,
         "obstructed_range": OBSTRUCTED_RANGE,
+        "least_range_noise": LEAST_RANGE_NOISE,
+        "chi2_95": CHI2_95,
         "weakest": UNHEARD,
         "loudest": -UNHEARD * 2,
         "indoors": bool(config.zones) and layout.spacing <= _INDOORS,

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.kernel.records import Indices
+from radiofix.kernel.arithmetic.rows import Indices
 from radiofix.tracking.identity import Identities, always_tracked
 from radiofix_drivers.reading import Refusal
 

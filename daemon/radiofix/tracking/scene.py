@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radiofix.config import Config
-from radiofix.kernel.detection import UNHEARD
-from radiofix.kernel.records import NEIGHBOURS, Floats, Records, Sensor, World, dtype_of
+from radiofix.kernel.arithmetic.rows import Floats
+from radiofix.kernel.model.detection import UNHEARD
+from radiofix.kernel.records import NEIGHBOURS, Records, Sensor, World, dtype_of
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import Calibration, SensorFit
 from radiofix.site.grids import walkable_grid, zone_grid
@@ -40,12 +41,8 @@ class Scene:
     """The usual RSS at one spacing, where it is known."""
 
     @property
-    def arrays(self) -> tuple[Records, Records, NDArray[np.uint8], NDArray[np.uint16], Floats]:
-        return self.models, self.sensors, self.walkable, self.zones, self.maps
-
-    @property
     def world(self) -> World:
-        return World(self.models[0], *self.arrays[1:])
+        return World(self.models[0], self.sensors, self.walkable, self.zones, self.maps)
 
 
 def build_scene(config: Config, calibration: Calibration) -> Scene:
@@ -55,7 +52,7 @@ def build_scene(config: Config, calibration: Calibration) -> Scene:
     models, sensors = build_model(config, layout), np.zeros(len(layout.sensors), dtype_of(Sensor))
     sensors["x"], sensors["y"] = (layout.position[:, :2] - centre).T
     sensors["z"], sensors["floor"] = layout.position[:, 2], layout.floor
-    sensors["sense"], sensors["linear"], sensors["trust"] = layout.sense, layout.linear, 1.0
+    sensors["sense"], sensors["linear"], sensors["sound_probability"] = layout.sense, layout.linear, 1.0
     # What is aimed by the compass sees all round, unless it is said not to.
     aimed = [each.compass_heading is not None for each in config.sensors.values()]
     sensors["looks_back"] = aimed & layout.all_round & ~layout.linear
@@ -110,7 +107,7 @@ def apply_calibration(scene: Scene, calibration: Calibration) -> None:
         scene.config, scene.layout, calibration, scene.centre
     )
     unknown = np.mean([fit.gain_sd >= SensorFit().gain_sd for fit in calibration.sensors.values()])
-    scene.models["haunt"] = CONSTANTS["haunt"] * (unknown > 0.5)
+    scene.models["centroid_prior"] = CONSTANTS["centroid_prior"] * (unknown > 0.5)
     noises = [fit.range_noise for fit in calibration.sensors.values() if fit.range_noise]
     scene.models["range_noise"] = usual = np.median(noises) if noises else _FIRST_RANGE_NOISE
     scene.models["level_spread"] = calibration.level_spread or CONSTANTS["body_loss"]

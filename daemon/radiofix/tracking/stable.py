@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.noise import TABLE_DENSITY
+from radiofix.kernel.model.noise import TABLE_DENSITY
 from radiofix.kernel.records import TABLE_SIZE
 
 STABLE_ALPHA = 1.7

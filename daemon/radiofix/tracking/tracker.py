@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.kernel.links import NEVER
 from radiofix.kernel.records import BEARING, RANGE, RSS, Records
+from radiofix.kernel.statistics.links import NEVER
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
 from radiofix.tracking.aliases import AliasWatch
 from radiofix.tracking.anonymous.tracker import AnonymousTracker
 from radiofix.tracking.bank import Bank
-from radiofix.tracking.carry_over import acquit_recalibrated, carry_health, carry_track
+from radiofix.tracking.carry_over import carry_health, carry_track, clear_recalibrated
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.inspection import sensor_residuals, target_detail
@@ -190,7 +190,7 @@ class Tracker:
         self._given, self.calibration = calibration, in_force(self.config, calibration)
         before = self._bank.scene.sensors.copy()
         apply_calibration(self._bank.scene, self.calibration)
-        acquit_recalibrated(before, self._bank.scene.sensors)
+        clear_recalibrated(before, self._bank.scene.sensors)
 
     def reconfigure(self, config: Config) -> None:
         """Take a new configuration and keep the tracks. If this raises, the old one is still in force."""
@@ -233,7 +233,7 @@ class Tracker:
         heard = bank.scene.sensors["heard"]
         heard[heard != 0] += seconds
         bank.scene.sensors["busy_until"] += seconds
-        for name in ("time", "updated", "probed"):
+        for name in ("time", "updated", "searched"):
             bank.tracks[name][live] += seconds
         for name in ("time", "used"):
             times = bank.links[name][live]
@@ -248,7 +248,7 @@ class Tracker:
             recoveries=self._counts["recoveries"] + int(tracks["recoveries"].sum()),
             targets=len(tracks) + self._anonymous.targets + self._sources.targets,
             particles=int(tracks["count"].sum()) + self._anonymous.particles,
-            effective_particles=float(started["effective"].mean()) if len(started) else 0.0,
+            effective_particles=float(started["ess"].mean()) if len(started) else 0.0,
             mim_divergence=float((1 / started["share"]).mean() - 1) if len(started) else 0.0,
         )
 
@@ -259,10 +259,10 @@ class Tracker:
                 int(readings),
                 float(heard) if readings else None,
                 *sensor_residuals(sensor),
-                weight=float(sensor["trust"][[RSS, BEARING, RANGE]].min()),
+                weight=float(sensor["sound_probability"][[RSS, BEARING, RANGE]].min()),
                 gain=fit.gain,
                 heading_offset=fit.heading_offset,
-                range_residual=float(sensor["residual"][RANGE]) if sensor["witnessed"][RANGE] else None,
+                range_residual=float(sensor["residual"][RANGE]) if sensor["residual_time"][RANGE] else None,
                 path=self._routes.of(name),
             )
             for (name, fit), sensor, readings, heard in zip(

@@ -6,6 +6,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+CLOUD_SAMPLE = 400  # particles that are shown of a cloud
+
 
 class Totals(msgspec.Struct, frozen=True):
     """The whole tracker. Counts run from its creation; means are over the targets tracked now."""

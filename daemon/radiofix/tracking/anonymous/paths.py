@@ -6,13 +6,14 @@ import math
 import numpy as np
 
 from radiofix.kernel import records
-from radiofix.kernel.phd.association import associate
-from radiofix.kernel.phd.births import draw_births
-from radiofix.kernel.phd.branching import draw_paths, group_branches
-from radiofix.kernel.phd.entries import predict_paths
-from radiofix.kernel.phd.records import MISSED, SCRATCH_ROWS, Branch, Doubles, Path
-from radiofix.kernel.phd.weights import weigh_paths
-from radiofix.kernel.records import Floats, Records, dtype_of
+from radiofix.kernel.arithmetic.rows import Floats
+from radiofix.kernel.filters.phd.association import associate
+from radiofix.kernel.filters.phd.births import draw_births
+from radiofix.kernel.filters.phd.branching import draw_paths, group_branches
+from radiofix.kernel.filters.phd.entries import predict_paths
+from radiofix.kernel.filters.phd.paths import MISSED, SCRATCH_ROWS, Branch, Doubles, Path
+from radiofix.kernel.filters.phd.weights import weigh_paths
+from radiofix.kernel.records import Records, dtype_of
 from radiofix.tracking.anonymous.scans import SensorScan
 from radiofix.tracking.anonymous.sensing import CELLS, Sensing
 from radiofix.tracking.bank import new_work
@@ -85,7 +86,7 @@ class Paths:
             self.move(elapsed)
 
     def move(self, seconds: float) -> None:
-        predict_paths(*self._scene.arrays, *self.work, self._movers, self.cloud, self.particles, seconds)
+        predict_paths(self._scene.world, self.work, self._movers, self.cloud, self.particles, seconds)
 
     def update(self, scan: SensorScan, period: float) -> None:
         """Continue every path by every bearing and by none, and keep the strongest."""
@@ -93,7 +94,7 @@ class Paths:
         scans, bearings, sectors = sensing.records(scan)
         scans["lag"] = self.time - scan.time
         births = self._births(scan, len(bearings))
-        draw_births(*scene.arrays, self._movers, scans, bearings, self._undetected, births, cloud, scratch)
+        draw_births(scene.world, self._movers, scans, bearings, self._undetected, births, cloud, scratch)
         parents = np.empty(len(self.table) + len(births), _PATH)
         parents[: len(self.table)], parents[len(self.table) :] = self.table, births
         fits, masses = np.empty((2, len(parents), len(bearings) + 1))
@@ -133,9 +134,9 @@ class Paths:
         table["start"] = counts.cumsum() - counts
         order = np.argsort(branches["path"], kind="stable")
         kept = branches.take(order[np.count_nonzero(branches["path"] < 0) :])
-        world = scene.models, self._sensing.sensors, *scene.arrays[2:]
+        world = scene.world._replace(sensors=self._sensing.sensors)
         sources = scans, bearings, parents, kept, self.cloud, self._scratch
-        draw_paths(*world, self._movers, *sources, self.work.picks, table, self._next_cloud)
+        draw_paths(world, self._movers, *sources, self.work.picks, table, self._next_cloud)
         self.table, self.cloud, self._next_cloud = table, self._next_cloud, self.cloud
         np.minimum(table["mass"], np.where(table["label"], 1 - 1e-4, math.inf), out=table["mass"])
         return kept

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.phd.records import Bearing, Doubles, Scan
+from radiofix.kernel.filters.phd.paths import Bearing, Doubles, Scan
 from radiofix.kernel.records import Records, dtype_of
 from radiofix.site.fit import Calibration, SensorFit
 from radiofix.tracking.anonymous.scans import SensorScan

@@ -10,7 +10,7 @@ import numpy as np
 
 from radiofix.config.targets import Motion
 from radiofix.kernel import records
-from radiofix.kernel.phd.entries import report_paths
+from radiofix.kernel.filters.phd.entries import report_paths
 from radiofix.kernel.records import Records, dtype_of
 from radiofix.site.fit import Calibration
 from radiofix.tracking.anonymous.paths import LIFETIME, Paths
@@ -20,18 +20,17 @@ from radiofix.tracking.estimate import ANONYMOUS, Estimate
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.output import as_away, estimates_of
 from radiofix.tracking.scene import Scene
-from radiofix.tracking.views import TargetDetail
+from radiofix.tracking.views import CLOUD_SAMPLE, TargetDetail
 from radiofix_drivers.reading import Reading, Refusal
 
 _CONFIRMED = 0.95  # existence from which a track is published...
 _MIN_HITS = 4.0  # ...once it has explained this many bearings
 _TIMEOUT, _TIMEOUT_PERIODS = 6.0, 4.0  # without a bearing: seconds, or scan periods if that is longer
 _MAX_LAG = 5.0
-_CLOUD_SAMPLE = 400
 _TRACK = dtype_of(records.Track)
 
 # A path has no links from which the kernel could work out a steady error, so `Sensing` adds that.
-_REPORT = {"caution": 0.0, "hold_after": 3.0}
+_REPORT = {"covariance_inflation": 0.0, "hold_after": 3.0}
 
 # Steadier than a tag's models: where two tracks cross, only their velocities tell them apart.
 _MOTIONS: dict[Motion, dict[str, float]] = {
@@ -42,7 +41,7 @@ _MOTIONS: dict[Motion, dict[str, float]] = {
         "turn_rate": 0.06,
         "pause": 20.0,
         "stop_rate": 0.015,
-        "creep": 0.2,
+        "roughening": 0.2,
     },
     "vehicle": {
         "speed": 6.0,
@@ -51,9 +50,9 @@ _MOTIONS: dict[Motion, dict[str, float]] = {
         "turn_rate": 0.03,
         "pause": 33.0,
         "stop_rate": 0.015,
-        "creep": 0.3,
+        "roughening": 0.3,
     },
-    "fixed": {"creep": 0.02},
+    "fixed": {"roughening": 0.02},
 }
 
 
@@ -85,7 +84,7 @@ class AnonymousTracker:
         motion = Identities(config).settings(f"{ANONYMOUS}1").motion or config.filter.motion
         for name in _MOTIONS["person"]:
             self._movers[name] = _MOTIONS[motion].get(name, 0.0)
-        self._movers["wander"] = self._movers["creep"] * [1, 0, 1]
+        self._movers["diffusion"] = self._movers["roughening"] * [1, 0, 1]
         self._paths = Paths(scene, self._sensing, self._movers)
         self._report_models = scene.models.copy()
         for name, value in _REPORT.items():
@@ -182,8 +181,8 @@ class AnonymousTracker:
         return estimates
 
     def _summarise(self, paths: Records, tracks: Records, now: float) -> None:
-        world = self._report_models, *self._scene.arrays[1:]
-        report_paths(*world, *self._paths.work, paths, self._paths.cloud, tracks, now)
+        world = self._scene.world._replace(model=self._report_models[0])
+        report_paths(world, self._paths.work, paths, self._paths.cloud, tracks, now)
 
     def shift_clock(self, seconds: float) -> None:
         self._scanner.shift_clock(seconds)
@@ -203,7 +202,7 @@ class AnonymousTracker:
     def inspect(self, target: str) -> TargetDetail | None:
         for path in self._paths.tracks:
             if (each := self._published.get(int(path["label"]))) and each.target == target:
-                drawn = path["start"] + np.arange(_CLOUD_SAMPLE) * path["count"] // _CLOUD_SAMPLE
+                drawn = path["start"] + np.arange(CLOUD_SAMPLE) * path["count"] // CLOUD_SAMPLE
                 points = (self._paths.cloud[[records.X, records.Y]][:, drawn].T + self._scene.centre).round(3)
                 return TargetDetail(
                     target=target,

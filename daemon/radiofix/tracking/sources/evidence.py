@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.kernel.records import Floats, Records, dtype_of
-from radiofix.kernel.sources.records import BINS, Hearer
+from radiofix.kernel.arithmetic.rows import Floats
+from radiofix.kernel.filters.sources.states import BINS, Hearer
+from radiofix.kernel.records import Records, dtype_of
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import Calibration
 from radiofix.site.radio import steady_bearing

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
+from radiofix.kernel.filters.sources.entries import report_source
 from radiofix.kernel.records import FLOOR, ROWS, WEIGHT, Records, Track, Work, X, Y, dtype_of
-from radiofix.kernel.sources.entries import report_source
 from radiofix.site.fit import Calibration
 from radiofix.site.layout import Floats
 from radiofix.tracking.estimate import SOURCE_MARK, Estimate

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from radiofix.kernel.records import Floats, Records, Track, dtype_of
-from radiofix.kernel.sources.entries import rejuvenate, start, walkable_share, weigh_states
-from radiofix.kernel.sources.records import BINS, Case, States
+from radiofix.kernel.arithmetic.rows import Floats
+from radiofix.kernel.filters.sources.entries import rejuvenate, start, walkable_share, weigh_states
+from radiofix.kernel.filters.sources.states import BINS, Case, States
+from radiofix.kernel.records import Records, Track, dtype_of
 from radiofix.site.constants import CONSTANTS
 from radiofix.tracking.scene import Scene
 from radiofix.tracking.sources.evidence import MAX_HEARERS

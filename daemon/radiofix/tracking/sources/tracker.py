@@ -3,7 +3,7 @@
 import hashlib
 import math
 
-from radiofix.kernel.seeding import PROBES
+from radiofix.kernel.filters.rejuvenation import MOST_PROPOSALS
 from radiofix.site.fit import Calibration
 from radiofix.tracking.bank import new_work
 from radiofix.tracking.estimate import Estimate
@@ -25,7 +25,7 @@ class SourceTracker:
     def reconfigure(self, scene: Scene, identities: Identities) -> list[Estimate]:
         """Returns the last messages of further sources whose id may now have only one."""
         self._scene, self._identities = scene, identities
-        self._work = new_work(max(PROBES, len(scene.config.zones)) + 1)
+        self._work = new_work(max(MOST_PROPOSALS, len(scene.config.zones)) + 1)
         self.in_use = any((table.sources or 1) > 1 for table in scene.config.targets.values())
         self._single.clear()
         leaving = []

@@ -1,0 +1,1 @@
+"""Arithmetic that vectorises: elementary functions, random numbers, and sums over rows."""

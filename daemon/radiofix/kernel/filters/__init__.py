@@ -1,0 +1,1 @@
+"""The particle filters, and their parts: proposal, effective sample size, resampling and moves."""
