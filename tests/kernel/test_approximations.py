@@ -45,7 +45,7 @@ def test_exp_is_close_and_stays_above_zero():
 def test_cosine_and_sine_are_close():
     values = np.linspace(-0.5, 0.5, 10_001, dtype=np.float32)
     expected = [np.cos(np.pi * values), np.sin(np.pi * values)]
-    np.testing.assert_allclose(evaluate(values)[2:], expected, atol=1e-5)
+    np.testing.assert_allclose(evaluate(values)[2:4], expected, atol=1e-5)
 
 
 def test_draws_have_the_right_distributions():

@@ -17,8 +17,7 @@ def kernel(tmp_path):
     folder = tmp_path / "radiofix" / "kernel"
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
-    for name in ("compiler.py", "cache.py"):
-        shutil.copy(Path(radiofix.kernel.__file__).with_name(name), folder)
+    shutil.copytree(Path(radiofix.kernel.__file__).with_name("compilation"), folder / "compilation")
     (folder / "outer.py").write_text(OUTER)
     return folder
 

@@ -6,6 +6,7 @@ from radiofix import Tracker, load_config
 from radiofix.kernel.filters import resampling
 from radiofix.kernel.filters.kld import kld_size
 from radiofix.kernel.records import X, Y
+from radiofix.site.constants import CONSTANTS
 from support.methods import SITE, cloud_of, mean_error, walk_through
 from support.tracking import exact
 
@@ -68,7 +69,7 @@ def test_the_kld_bound_is_the_chi_square_quantile(bins):
 
 
 @pytest.mark.parametrize("error", [0.02, 0.1])
-def test_the_count_is_the_bound_for_the_bins_that_the_cloud_occupies(error):
+def test_the_count_is_the_bound_for_the_bins_of_position_and_velocity(error):
     settings = {
         "resampling": "kld",
         "particles": 20_000,
@@ -82,12 +83,16 @@ def test_the_count_is_the_bound_for_the_bins_that_the_cloud_occupies(error):
         tracker.step(step / 4, exact(config, "tag", 3 + step / 5, 3))
         cloud = cloud_of(tracker, "tag")
         bins = len(np.unique(np.floor(cloud[[X, Y]] / 0.25), axis=1).T)
-        ratios.append(cloud.shape[1] / kld_size(bins, error, stats.norm.ppf(0.99)))
+        ratios.append(
+            cloud.shape[1] / kld_size(bins + 3 * CONSTANTS["velocity_bins"], error, stats.norm.ppf(0.99))
+        )
     assert np.median(ratios) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize("mode", ["kld", "emim-kld"])
-def test_a_vague_cloud_takes_more_particles_than_a_sharp_one_within_the_limits(mode):
+def test_a_vague_cloud_takes_more_particles_than_a_sharp_one_within_the_limits(mode, monkeypatch):
+    monkeypatch.setitem(CONSTANTS, "velocity_bins", 0)
+
     def counts(kind, error):
         settings = (
             f"resampling={mode}",

@@ -85,7 +85,7 @@ def test_a_target_that_jumps_across_the_site_is_found_within_five_seconds(radio)
 
 def test_a_three_metre_room():
     config = load_config(grid_site(3, 3, sensors=4))
-    score = pooled(config, walker(config, speed=0.5), RSS, 90, range(6))
+    score = pooled(config, walker(config, speed=0.5), RSS, 90, range(12))
     assert score.median < 0.9  # always answering with the middle scores 1.1
     assert score.inside_95 > 0.88
 

@@ -166,4 +166,7 @@ def test_sensors_placed_by_latitude_with_a_compass_heading():
         [estimate] = tracker.step(
             START + step, [Reading("south", "a", azimuth=330), Reading("west", "a", azimuth=90)]
         )
-    assert math.hypot((estimate.latitude - 60) * 111_412, (estimate.longitude - 10) * 55_800) < 40
+    assert (
+        math.hypot((estimate.latitude - 60) * 111_412, (estimate.longitude - 10) * 55_800)
+        < 0.2 * estimate.radius_95
+    )

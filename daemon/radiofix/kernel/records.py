@@ -319,6 +319,7 @@ class Track:
     exponent: Real
     floor_loss: Real
     moving: Real
+    split: Whole  # it has two modes, of which one is reported
     size: Real  # mean squared distance from that mean, within the part that is reported
     # The report.
     x: Real

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _SWITCH_INTERVAL = 0.001  # seconds; the longest that the tracker's thread and the loop wait for each other
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # a large step makes thousands of tuples, none of them garbage
 
 
 class Daemon:
@@ -214,3 +215,4 @@ def _tune_interpreter() -> None:
     # numba leaves some 100,000 objects that never go, and a full collection over them would delay a step.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

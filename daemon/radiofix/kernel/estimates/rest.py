@@ -53,7 +53,7 @@ def _strain(track: Track) -> float:
 def is_resting(model: Model, track: Track) -> bool:
     """The dot is held, and has been for longer than a slow walker takes to cross the cloud."""
     settled = max(_SETTLED * model.hold_after, min(_SLOW_CROSSING / track.tick, 0.8 * _LONGEST_REST))
-    return model.hold_after > 0 and track.rest > settled and _strain(track) < _CALM
+    return model.hold_after > 0 and track.rest > settled and _strain(track) < _CALM and not track.split
 
 
 @internal

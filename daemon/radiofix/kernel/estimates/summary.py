@@ -42,7 +42,8 @@ def summarise(model: Model, work: Work, track: Track, cloud: Floats, ticks: floa
         track.floor_loss = dot(weight, cloud[FLOOR_LOSS], count)
     mean_x, mean_y = dot(weight, x, count), dot(weight, y, count)
     spread = second_moment(weight, x, y, count, mean_x, mean_y)
-    if _keep_stronger_part(work, track, weight, x, y, mean_x, mean_y, spread):
+    track.split = _keep_stronger_part(work, track, weight, x, y, mean_x, mean_y, spread)
+    if track.split:
         weight = work.rows[SPARE]
         mean_x, mean_y = dot(weight, x, count), dot(weight, y, count)
         spread = second_moment(weight, x, y, count, mean_x, mean_y)
