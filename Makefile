@@ -4,7 +4,7 @@ DIST := dist
 
 .PHONY: demo test lint bench deb
 
-demo: .venv/.runtime
+demo: .venv/.runtime $(if $(filter --cluster,$(ARGS)),.venv/.cluster)
 	$(BIN)/radiofix demo $(ARGS)
 
 test: .venv/.dev
@@ -35,6 +35,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[plot]'
 	@touch $@
 
+.venv/.cluster: pyproject.toml | .venv/.runtime
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[cluster]'
+	@touch $@
+
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@touch $@ .venv/.runtime
+	@touch $@ .venv/.runtime .venv/.cluster

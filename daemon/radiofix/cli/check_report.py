@@ -59,7 +59,10 @@ def summary(
     ] * config.learning.enabled
     yield "Calibration", ", then ".join(sources) or "none"
     mqtt = config.mqtt
-    yield "Broker", describe_broker(mqtt)[0]
+    yield "Broker", describe_broker(mqtt, config.cluster)[0]
+    if cluster := config.cluster:
+        servers = ", ".join(cluster.servers)
+        yield "Cluster", f"{cluster.partitions} partitions in {cluster.replicas} copies, on {servers}"
     yield "Input", f"native from {mqtt.prefix}/readings"
     for source in config.inputs:
         yield (
@@ -99,7 +102,7 @@ def warnings(
         yield 'Home Assistant gets only targets that have a table, and there are none; add [targets."ID"]'
     if calibration and (missing := [name for name in config.sensors if name not in calibration.sensors]):
         yield f"site.calibration has no fit for sensors {_listed(missing)}; run `radiofix calibrate` again"
-    yield from describe_broker(config.mqtt)[1]
+    yield from describe_broker(config.mqtt, config.cluster)[1]
     # These are warnings because the daemon may run on another machine, or as another user.
     yield from _unreadable(("mqtt",), config.mqtt)
     yield from _unreadable(("http",), config.http)

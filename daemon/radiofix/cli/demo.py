@@ -23,6 +23,9 @@ def demo(
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop after tracking for this long.")
     ] = None,
+    cluster: Annotated[
+        bool, typer.Option("--cluster", help="Run three NATS servers and three workers, and kill a worker.")
+    ] = False,
     overrides: SetOption = None,
 ) -> None:
     """Track simulated tags; needs no hardware or file.
@@ -37,4 +40,4 @@ def demo(
     from radiofix.cli.demo_run import run_demo
     from radiofix.simulation.scenarios import SCENARIOS
 
-    uvloop.run(run_demo(SCENARIOS[scenario](), overrides or [], duration or math.inf))
+    uvloop.run(run_demo(SCENARIOS[scenario](), overrides or [], duration or math.inf, cluster=cluster))

@@ -7,15 +7,17 @@ import os
 import signal
 import time
 from collections import defaultdict
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from typing import Any
 
 import msgspec
 
 from radiofix.cli.demo_view import Scoreboard, showing
 from radiofix.cli.options import write_output
-from radiofix.config import load_config
+from radiofix.config import Config, load_config
 from radiofix.config.service import Http, Mqtt
-from radiofix.service.daemon import Daemon
+from radiofix.service.daemon import Daemon, require_nats
 from radiofix.service.embedded import supervisor
 from radiofix.service.listeners import or_free_port
 from radiofix.simulation import Simulation
@@ -24,9 +26,13 @@ from radiofix_drivers import Reading
 from radiofix_drivers.transports.mqtt import Link, Message
 
 _TICK = 0.1  # seconds between the sensors' messages
+_Drama = Callable[[Daemon, Callable[[str], None]], Coroutine[None, None, None]]
+"""Runs beside the sensors, and has a way to tell the user what it does."""
 
 
-async def run_demo(scenario: Scenario, overrides: list[str], duration: float) -> None:
+async def run_demo(scenario: Scenario, overrides: list[str], duration: float, *, cluster: bool) -> None:
+    if cluster:
+        require_nats()
     listeners = {
         "mqtt": {"listen": or_free_port(Mqtt().listen)},
         "http": {"listen": or_free_port(Http().listen)},
@@ -37,13 +43,35 @@ async def run_demo(scenario: Scenario, overrides: list[str], duration: float) ->
     _say(
         f"Simulating {scenario.summary}.", "Starting. The first time, the filter is compiled: allow a minute."
     )
+    if cluster:
+        await _run_in_cluster(scenario, scenario.tables | listeners, overrides, duration)
+    else:
+        await _run(scenario, config, duration)
 
+
+async def _run_in_cluster(
+    scenario: Scenario, tables: dict[str, Any], overrides: list[str], duration: float
+) -> None:
+    from radiofix.cli.demo_cluster import local_cluster
+
+    logging.getLogger("radiofix").setLevel(logging.ERROR)  # a cluster that is forming has much to say
+    async with local_cluster(tables, overrides) as cluster:
+        starting = asyncio.create_task(cluster.start())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, starting.cancel)
+        with suppress(asyncio.CancelledError):
+            await starting
+            await _run(scenario, load_config(cluster.tables, overrides), duration, cluster.show_takeovers)
+
+
+async def _run(scenario: Scenario, config: Config, duration: float, drama: _Drama | None = None) -> None:
     daemon = Daemon(config)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, daemon.stop)
     board = Scoreboard(math.dist(*config.site.bounds))
     serving = asyncio.create_task(daemon.run(), name="daemon")
-    playing = asyncio.create_task(_play(daemon, scenario.simulate(config), board, duration), name="sensors")
+    world = scenario.simulate(config)
+    playing = asyncio.create_task(_play(daemon, world, board, duration, drama), name="sensors")
     await asyncio.wait([serving, playing], return_when=asyncio.FIRST_COMPLETED)
     playing.cancel()
     try:
@@ -61,7 +89,9 @@ def _say(*lines: str) -> None:
     write_output("".join(f"{line}\n" for line in lines).encode())
 
 
-async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: float) -> None:
+async def _play(
+    daemon: Daemon, world: Simulation, board: Scoreboard, duration: float, drama: _Drama | None
+) -> None:
     await daemon.ready.wait()
     prefix, broker = world.config.mqtt.prefix, daemon.endpoint
     _say(
@@ -72,9 +102,11 @@ async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: 
         "",
     )
     link = Link(broker)
-    connection = asyncio.create_task(link.run(), name="sensors' connection")
+    tasks: list[asyncio.Task[None]] = [asyncio.create_task(link.run(), name="sensors' connection")]
     try:
         await link.connected.wait()
+        if drama is not None:
+            tasks.append(asyncio.create_task(drama(daemon, board.announce)))
         began, readings = time.monotonic(), world.readings()
         upcoming = next(readings)
         with showing(board) as show:
@@ -93,7 +125,10 @@ async def _play(daemon: Daemon, world: Simulation, board: Scoreboard, duration: 
                 daemon.truth = truth
                 board.update(elapsed, truth, daemon.latest)
                 show()
+                for task in filter(asyncio.Task.done, tasks):
+                    task.result()
                 await asyncio.sleep(_TICK)
     finally:
-        connection.cancel()
-        await asyncio.wait([connection])
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from rich import box
+from rich.console import Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -27,6 +28,7 @@ class Scoreboard:
         self.bar_metres = max(_BAR_METRES, _BAR_SHARE * diagonal)
         self.elapsed = 0.0
         self.rows: list[Match] = []
+        self.news: deque[str] = deque(maxlen=3)
         self._scored: deque[Match] = deque(maxlen=_SCORED)
 
     def update(self, elapsed: float, truth: list[TruthPoint], latest: Mapping[str, Estimate]) -> None:
@@ -34,6 +36,9 @@ class Scoreboard:
         self.rows = match_held(truth, latest)
         if elapsed >= SETTLE:
             self._scored.extend(self.rows)
+
+    def announce(self, text: str) -> None:
+        self.news.append(f"{self.elapsed:5.0f} s  {printable(text)}")
 
     def summary(self) -> str:
         if not self._scored:
@@ -58,7 +63,7 @@ def showing(board: Scoreboard) -> Iterator[Callable[[], None]]:
 
     if sys.stdout.isatty():
         with Live(auto_refresh=False) as live:
-            yield lambda: every(0.25, lambda: live.update(_table(board), refresh=True))
+            yield lambda: every(0.25, lambda: live.update(_screen(board), refresh=True))
     else:
         yield lambda: every(1.0, lambda: write_output(_lines(board).encode()))
 
@@ -68,12 +73,17 @@ def _place(estimate: Estimate) -> str:
 
 
 def _lines(board: Scoreboard) -> str:
-    return "".join(
+    news = "".join(f"{board.news.popleft()}\n" for _ in range(len(board.news)))
+    return news + "".join(
         f"{board.elapsed:5.0f} s  {estimate.target:8}  x {estimate.x:6.2f}  y {estimate.y:6.2f}  "
         f"radius_95 {estimate.radius_95:5.2f} m  error {pair.error:5.2f} m  {_place(estimate)}\n"
         for pair in board.rows
         if (estimate := pair.estimate)
     )
+
+
+def _screen(board: Scoreboard) -> Group:
+    return Group(_table(board), *(Text(line, "bold yellow") for line in board.news))
 
 
 def _table(board: Scoreboard) -> Table:

@@ -1,6 +1,7 @@
 """The tables that make up a configuration."""
 
 from radiofix.config.anonymous import Anonymous
+from radiofix.config.cluster import Cluster
 from radiofix.config.consumers import HomeAssistant, OwnTracks
 from radiofix.config.filter import Filter
 from radiofix.config.history import History
@@ -32,3 +33,12 @@ class Config(Section, frozen=True):
     homeassistant: HomeAssistant = HomeAssistant()
     owntracks: OwnTracks = OwnTracks()
     people: dict[str, Person] = {}
+    cluster: Cluster | None = None
+
+    @property
+    def embeds_broker(self) -> bool:
+        return self.mqtt.url is None and self.cluster is None
+
+    @property
+    def nats_is_broker(self) -> bool:
+        return self.mqtt.url is None and self.cluster is not None

@@ -37,8 +37,23 @@ def contradictions(config: Config) -> Iterator[Problem]:
     yield from _ids("targets", config.targets)
     yield from _inputs(config)
     yield from _receivers(config)
+    yield from _cluster(config)
     if config.owntracks.enabled and config.site.origin is None:
         yield Problem(("owntracks", "enabled"), "OwnTracks needs site.origin = [latitude, longitude]")
+
+
+def _cluster(config: Config) -> Iterator[Problem]:
+    if config.cluster and config.mqtt.client_id:
+        yield Problem(("mqtt", "client_id"), "the workers of a cluster would throw each other out: remove it")
+    if config.nats_is_broker:
+        texts: dict[Key, str | None] = {
+            ("mqtt", "prefix"): config.mqtt.prefix,
+            ("homeassistant", "discovery_prefix"): config.homeassistant.discovery_prefix,
+            **{("inputs", n, "topic"): each.topic for n, each in enumerate(config.inputs) if not each.url},
+        }
+        for key, text in texts.items():
+            if text and (" " in text or text.startswith("$share/")):
+                yield Problem(key, "NATS takes no topic with a space or $share: change it, or set mqtt.url")
 
 
 def _place(key: Key, place: Site | Floor) -> Iterator[Problem]:

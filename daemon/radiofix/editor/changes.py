@@ -9,7 +9,7 @@ from radiofix.config.problems import Key, dotted
 from radiofix.config.write import toml_value
 from radiofix_drivers.ids import without_keys
 
-_HIDDEN = ("password", "token", "irk")
+_HIDDEN = ("password", "token", "creds", "irk")
 
 
 class Change(msgspec.Struct):

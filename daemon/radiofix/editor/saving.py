@@ -41,7 +41,7 @@ def next_steps(path: Path, before: Version, after: Version) -> list[Step]:
     brokers = before.draft.broker, after.draft.broker
     restarts = brokers[0] != brokers[1] and any(broker.url is None for broker in brokers)
     # Only one of the editor and the daemon can have the embedded broker's port, or a serial one.
-    shared = after.config.mqtt.url is None or any(source.serial for source in after.config.inputs)
+    shared = after.config.embeds_broker or any(source.serial for source in after.config.inputs)
     first = "End the editor with Ctrl-C in its terminal. Then start" if shared else "Start"
     if path.absolute() == _SERVICE_FILE:
         verb = "restart" if restarts else "reload-or-restart"

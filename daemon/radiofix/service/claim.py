@@ -2,6 +2,7 @@
 
 Before it connects with a last will, a daemon asks on `<prefix>/daemon` whether another is at work. Two can
 still both start, at one moment or during an outage. So each also announces itself, and the later one yields.
+The workers of a cluster count as one daemon.
 """
 
 import asyncio
@@ -39,15 +40,18 @@ class Card(msgspec.Struct, frozen=True, omit_defaults=True):
     pid: int
     since: float | None = None
     """When it began to publish. Absent in a question."""
+    cluster: bool = False
 
 
 class Claim:
-    def __init__(self, prefix: str, health: Health, on_standby: Callable[[], None]) -> None:
+    def __init__(
+        self, prefix: str, health: Health, on_standby: Callable[[], None], *, in_cluster: bool
+    ) -> None:
         self.free = asyncio.Event()
         """No other daemon is known to be at work."""
         self.topic = topics.daemon_topic(prefix)
         self._prefix, self._health, self._on_standby = prefix, health, on_standby
-        self._card = Card(secrets.token_hex(8), socket.gethostname(), os.getpid())
+        self._card = Card(secrets.token_hex(8), socket.gethostname(), os.getpid(), cluster=in_cluster)
         self._rival: Card | None = None
         self._hang_ups = 0
 
@@ -83,7 +87,7 @@ class Claim:
     def received(self, message: Message, link: Link) -> bool:
         """Whether a later daemon has been publishing, and may have undone some of this one's work."""
         other, since = self._read(message), self._card.since
-        if other is None or since is None:
+        if other is None or since is None or (other.since is not None and self._is_fellow(other)):
             return False
         if other.since is not None and (other.since, other.id) < (since, self._card.id):
             self._rival, self._card = other, msgspec.structs.replace(self._card, since=None)
@@ -137,8 +141,11 @@ class Claim:
                     if message.payload == topics.ONLINE and message.retain and not patience.expired():
                         patience.reschedule(asyncio.get_running_loop().time() + _ANSWER_SECONDS)
                     elif (card := self._read(message)) is not None and card.since is not None:
-                        return card
+                        return None if self._is_fellow(card) else card
         return None
+
+    def _is_fellow(self, other: Card) -> bool:
+        return other.cluster and self._card.cluster
 
     def _read(self, message: Message) -> Card | None:
         """Another daemon's card, if that is what this is."""

@@ -38,6 +38,8 @@ class BrokerPlan:
     name: str
     endpoint: Endpoint
     routes: list[Route] = field(default_factory=list)
+    subscribe: Callable[[Link, list[str]], None] = Link.subscribe
+    """Makes the messages of these filters reach the link's `receive`."""
 
     def label(self, topic: str) -> str:
         return topic if self.name == HOME else f"{self.name}/{topic}"
@@ -147,8 +149,8 @@ class Connections:
                 link = Link(broker.endpoint, oversized=self._refuse_size, report=connection.report)
                 self._start(key, connection, self._when_free(link.run))
             else:
-                prefix, report = config.mqtt.prefix, connection.report
-                self._home = Home(broker.endpoint, prefix, publisher, self._health, report, self._refuse_size)
+                report = connection.report
+                self._home = Home(broker.endpoint, config, publisher, self._health, report, self._refuse_size)
                 link = self._home.link
                 self._start(key, connection, self._home.run())
             self._links[key] = link
@@ -158,7 +160,7 @@ class Connections:
         routes = [(t, _counted(decode, self._inputs.tally(broker.label(t)))) for t, decode in broker.routes]
         outputs = topics.output_topics(config.mqtt.prefix)
         link.receive = Router(self._intake, routes, outputs, home.received if home else None).receive
-        link.subscribe(topic for topic, _ in routes)
+        broker.subscribe(link, [topic for topic, _ in routes])
         if publisher is not None and home is not None:
             publisher.attach(home)
 

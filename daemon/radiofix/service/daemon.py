@@ -8,14 +8,15 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 from radiofix.config import Config, ConfigError
 from radiofix.service import systemd
 from radiofix.service.connections import Connections, Plan, make_plan
 from radiofix.service.embedded.supervisor import EmbeddedBroker
-from radiofix.service.endpoints import endpoint
+from radiofix.service.endpoints import home_endpoint
 from radiofix.service.history.archive import Archive
 from radiofix.service.http import HttpServer, read_token
 from radiofix.service.listeners import listen
@@ -25,6 +26,9 @@ from radiofix.service.watch import watch_inputs, watch_outputs
 from radiofix.tracking.tracker import Tracker
 from radiofix.web.routes import add_routes
 from radiofix_drivers.transports.files import TruthPoint
+
+if TYPE_CHECKING:
+    from radiofix.service.cluster.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +49,7 @@ class Daemon:
         self, config: Config, *, state_file: Path | None = None, load: Callable[[], Config] | None = None
     ) -> None:
         self.ready = asyncio.Event()
-        self.endpoint = endpoint(config.mqtt, "mqtt")
+        self.endpoint = home_endpoint(config)
         """The daemon's own broker. Like `http_url`, it is final once `ready` is set."""
         self.http_url = ""
         self.truth: Sequence[TruthPoint] = ()
@@ -55,8 +59,10 @@ class Daemon:
         """The newest estimate of each present target."""
         self.away = parts.memory.away
         self._began = time.monotonic()
-        self._http = HttpServer(config.http, Metrics(parts).render, parts.problems)
-        add_routes(self._http.app, self)
+        self.worker = worker = _as_worker(parts, self) if config.cluster else None
+        metrics = Metrics(parts, worker.metrics) if worker else Metrics(parts)
+        self._http = HttpServer(config.http, metrics.render, parts.problems)
+        add_routes(self._http.app, self, worker.answers if worker else None)
         self._state_file = state_file
         self._embedded: EmbeddedBroker | None = None
         self._load = load or (lambda: config)
@@ -118,7 +124,7 @@ class Daemon:
         asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(256))
         async with contextlib.AsyncExitStack() as stack:
             sock = stack.enter_context(listen(config.http.listen, "http.listen"))
-            if config.mqtt.url is None:
+            if config.embeds_broker:
                 self._embedded = EmbeddedBroker(config.mqtt, self.endpoint, parts.health, self._state_file)
                 await stack.enter_async_context(self._embedded.running())
                 self.endpoint = self._embedded.endpoint
@@ -148,7 +154,9 @@ class Daemon:
             connections = Connections(
                 parts.intake, parts.poses, parts.drops, parts.health, parts.inputs, tasks, parts.publisher
             )
-            await connections.apply(plan)
+            if self.worker is not None:
+                self.worker.start(tasks, connections)
+            await self._connect(connections, plan)
             log.info("Ready. The map, /metrics and /healthz are at %s", self.http_url)
             systemd.notify("READY=1")
             self.ready.set()
@@ -158,19 +166,25 @@ class Daemon:
                     self._reload_wanted.clear()
                     await self._reload(connections)
             finally:
-                stepping.cancel()
-                await parts.publisher.take_leave()
+                if self.worker is not None:
+                    await self.worker.take_leave()
+                else:
+                    stepping.cancel()
+                    await parts.publisher.take_leave()
+
+    async def _connect(self, connections: Connections, plan: Plan) -> None:
+        await (self.worker or connections).apply(plan)
 
     async def _reload(self, connections: Connections) -> None:
         parts = self._parts
         systemd.notify_reloading()
         try:
             config = await asyncio.to_thread(self._load)
-            home = endpoint(config.mqtt, "mqtt")
+            home = home_endpoint(config)
             self._check_listeners(config, (home.username, home.password))
             if self._embedded is not None:
                 self._embedded.check_prefix(config.mqtt.prefix)
-            home = home if config.mqtt.url else self.endpoint
+            home = self.endpoint if config.embeds_broker else home
             plan, token = make_plan(config, home), read_token(config.http)
             await parts.reconfigure(config)
         except ConfigError as error:
@@ -180,7 +194,7 @@ class Daemon:
             log.error("Reload refused, so the old configuration stays in force: %s", error)
         else:
             self.endpoint, self._http.token = home, token
-            await connections.apply(plan)
+            await self._connect(connections, plan)
             parts.reloads["applied"] += 1
             parts.health.recover("reload")
             log.info("Reloaded the configuration")
@@ -188,10 +202,12 @@ class Daemon:
 
     def _check_listeners(self, new: Config, credentials: tuple[str | None, str | None]) -> None:
         old = self._parts.config
-        embedded = old.mqtt.url is None
+        embedded, in_cluster = old.embeds_broker, old.cluster is not None
         changes = {
             "http.listen": new.http.listen != old.http.listen,
-            "mqtt.url": embedded != (new.mqtt.url is None),
+            "[cluster]": new.cluster != old.cluster,
+            "mqtt.url": new.mqtt.url != old.mqtt.url if in_cluster else embedded != new.embeds_broker,
+            "mqtt.prefix": in_cluster and new.mqtt.prefix != old.mqtt.prefix,
             "mqtt.listen": embedded and new.mqtt.listen != old.mqtt.listen,
             "the embedded broker's credentials": embedded
             and credentials != (self.endpoint.username, self.endpoint.password),
@@ -208,6 +224,18 @@ class Daemon:
             if status != shown:
                 systemd.notify(f"STATUS={(shown := status)}")
             await asyncio.sleep(2.0)
+
+
+def require_nats() -> None:
+    if not (find_spec("nats") and find_spec("nkeys")):
+        raise ConfigError("a cluster needs the NATS client: pip install 'radiofix[cluster]'")
+
+
+def _as_worker(parts: Parts, daemon: Daemon) -> "Worker":
+    require_nats()
+    from radiofix.service.cluster.worker import Worker
+
+    return Worker(parts, daemon)
 
 
 def _tune_interpreter() -> None:

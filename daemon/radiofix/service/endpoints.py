@@ -1,15 +1,41 @@
 """From the keys that describe a broker to what is needed to connect to it."""
 
+import random
 import ssl
 from urllib.parse import unquote, urlsplit
 
-from radiofix.config import ConfigError
+from radiofix.config import Config, ConfigError
+from radiofix.config.cluster import Cluster
 from radiofix.config.secrets import SecretError, read_secret
 from radiofix.config.service import Broker, Mqtt, split_address
 from radiofix_drivers.transports.mqtt import Endpoint
 from radiofix_drivers.transports.tls import client_context
 
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_ORDER = random.random()
+
+
+def home_endpoint(config: Config) -> Endpoint:
+    """Of the daemon's own broker. The MQTT listeners of a cluster are tried in turn, from any of them."""
+    given, cluster = endpoint(config.mqtt, "mqtt"), config.cluster
+    if cluster is None or not config.nats_is_broker:
+        return given
+    username, password = given.username, given.password
+    if username is None:
+        password = cluster_secret(cluster, "password") or cluster_secret(cluster, "token")
+        username = password and (cluster.username or "radiofix")  # beside a token, any name will do
+    # The same order after a reload, which would otherwise connect anew.
+    places = cluster.mqtt_addresses()
+    first, *others = random.Random(_ORDER).sample(places, len(places))
+    tls = tls_context(cluster, "cluster") if cluster.mqtt_tls else None
+    return Endpoint(*first, username, password, tls, others=tuple(others))
+
+
+def cluster_secret(cluster: Cluster, key: str) -> str | None:
+    try:
+        return read_secret(cluster, key)
+    except SecretError as error:
+        raise ConfigError(f"cluster.{error}") from None
 
 
 def endpoint(broker: Broker, table: str) -> Endpoint:
@@ -25,12 +51,11 @@ def endpoint(broker: Broker, table: str) -> Endpoint:
     except SecretError as error:
         raise ConfigError(f"{table}.{error}") from None
     username = broker.username or unquote(url.username or "") or None
-    return Endpoint(host, port, username, password, _tls(broker, table), broker.client_id)
+    tls = tls_context(broker, table) if broker.tls else None
+    return Endpoint(host, port, username, password, tls, broker.client_id)
 
 
-def _tls(broker: Broker, table: str) -> ssl.SSLContext | None:
-    if not broker.tls:
-        return None
+def tls_context(broker: Broker | Cluster, table: str) -> ssl.SSLContext:
     for key in ("ca_file", "cert_file", "key_file"):
         if (path := getattr(broker, key)) is not None:
             try:

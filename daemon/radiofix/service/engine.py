@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, NoReturn, TypeVar
 
@@ -17,7 +17,7 @@ from radiofix.service.strangers import UnknownSensors
 from radiofix.site.fit import Calibration
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.tracker import Tracker
-from radiofix.tracking.views import SensorStatus, Totals
+from radiofix.tracking.views import Observations, SensorStatus, Totals
 
 log = logging.getLogger(__name__)
 
@@ -84,6 +84,22 @@ class Engine:
         """That were adopted."""
         return self._learner.adopted if self.started else 0
 
+    @property
+    def calibration(self) -> Calibration | None:
+        """The one that was learned or configured. It is another object after each change."""
+        return self._learner.calibration if self.started else None
+
+    async def adopt(self, calibration: Calibration) -> None:
+        """One that another worker of the cluster has learned."""
+
+        def change(tracker: Tracker) -> None:
+            self._learner.adopt(calibration)
+            tracker.set_calibration(self._learner.calibration)
+            if self._state is not None:
+                self._state.remember(self._learner.state)
+
+        await self.call(change)
+
     def warnings(self) -> dict[str, list[str]]:
         """The learner's doubts about each sensor, as of its last fit."""
         return self._learner.warnings() if self.started else {}
@@ -105,16 +121,21 @@ class Engine:
 
         return await self.call(advance)
 
-    async def observe(self) -> None:
-        """Show the learner the last step. It is apart from `step` so that the estimates need not wait."""
+    async def observe(self, choose: Callable[[Observations], Sequence[Observations]] | None = None) -> None:
+        """Show the learner the last step, or what `choose` gives in its place on the tracker's thread.
+
+        It is apart from `step` so that the estimates need not wait.
+        """
 
         def show(tracker: Tracker) -> Fit | None:
             self._unknown.report(tracker.unknown_sensors())
             for warning in list(tracker.aliases.warnings.values())[self._alias_warnings :]:
                 log.warning("%s", warning)
                 self._alias_warnings += 1
-            self._learner.observe(tracker.observations)
-            return self._learner.job() if self._fit is None else None
+            chosen = choose(tracker.observations) if choose else [tracker.observations]
+            for observations in chosen:
+                self._learner.observe(observations)
+            return self._learner.job() if chosen and self._fit is None else None
 
         try:
             if (fit := await self.call(show)) is not None:

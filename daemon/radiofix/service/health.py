@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 PARTS = ("broker", "consumer", "history", "last_seen", "learning", "state", "zones")
 CAUSES = (
     *PARTS,
-    *("connection", "input", "output", "overload", "refused", "reload", "retained"),
+    *("cluster", "connection", "input", "output", "overload", "refused", "reload", "retained"),
     *("second_daemon", "silence", "stalled", "starting"),
 )
 Problem = tuple[str, str]
@@ -44,6 +44,8 @@ class Connection:
     up: bool = False
     detail: str = "connecting"
     losses: int = 0
+    elsewhere: bool = False
+    """It is a device that another worker of the cluster has."""
     tried: asyncio.Event = field(default_factory=asyncio.Event)
     _recent: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=_UNSTEADY_LOSSES))
     _throttle: _Throttle = field(default_factory=_Throttle)
@@ -59,7 +61,7 @@ class Connection:
     def problem(self) -> str | None:
         """One that keeps failing is a problem also in the moments in which it is up."""
         if not self.up:
-            return f"{self.name}: {self.detail}"
+            return None if self.elsewhere else f"{self.name}: {self.detail}"
         if len(self._recent) == _UNSTEADY_LOSSES:
             (first, _), (last, why) = self._recent[0], self._recent[-1]
             if last - first < 60 and elapsed() - last < _STEADY_AFTER:

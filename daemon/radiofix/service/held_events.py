@@ -62,6 +62,13 @@ class HeldEvents:
         self._queue.clear()
         self._owed.clear()
 
+    def withdraw(self, concerns: Callable[[str], bool]) -> list[ZoneEvent]:
+        """Take out the events of some targets."""
+        events = [event for event in (*self._owed.values(), *self._queue) if concerns(event.target)]
+        self._owed = {key: event for key, event in self._owed.items() if not concerns(event.target)}
+        self._queue = deque(event for event in self._queue if not concerns(event.target))
+        return events
+
     def start_over(self, zones: OpenZones) -> None:
         """The next events go to consumers that know what is in `zones`."""
         self._zones, self.must_recall = zones, True

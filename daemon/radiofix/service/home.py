@@ -29,25 +29,26 @@ class Home:
     def __init__(
         self,
         endpoint: Endpoint,
-        prefix: str,
+        config: Config,
         owner: Owner,
         health: Health,
         report: Report,
         oversized: Callable[[int], None],
     ) -> None:
-        self.claim = Claim(prefix, health, owner.stand_by)
+        prefix, in_cluster = config.mqtt.prefix, config.cluster is not None
+        self.claim = Claim(prefix, health, owner.stand_by, in_cluster=in_cluster)
         self.link = Link(
             endpoint,
             oversized=oversized,
             report=report,
             on_connect=self._connected,
             admit=self.claim.admit,
-            will=topics.status_message(prefix, topics.OFFLINE),
+            will=None if in_cluster else topics.status_message(prefix, topics.OFFLINE),
         )
         self._owner, self._prefix, self._status = owner, prefix, topics.status_topic(prefix)
         self._echo = Echo(self.link, self._echo_changed)
         self._wanted: Sequence[str] = ()
-        self._needs_input = True
+        self._needs_input, self._takes_spaces = True, not config.nats_is_broker
 
     def reconfigure(self, config: Config, wanted: Sequence[str], checked: Sequence[str]) -> None:
         """Takes the consumers' filters, and those of them on which they publish."""
@@ -71,10 +72,12 @@ class Home:
     def send(self, messages: Sequence[Received]) -> None:
         if self.link.connected.is_set():
             self._echo.sent(messages)
-            self.link.send(messages)
+            self.link.send(messages if self._takes_spaces else _without_spaces(messages))
 
     async def send_confirmed(self, messages: Sequence[Message]) -> int:
         self._echo.sent(messages)
+        if not self._takes_spaces:
+            messages = list(map(Message._make, _without_spaces(messages)))
         return await self.link.send_confirmed(messages)
 
     def received(self, message: Message) -> None:
@@ -102,3 +105,7 @@ class Home:
 
     def _overhear(self) -> None:
         self.link.overhear([self._status, self.claim.topic, *self._wanted, *self._echo.filters])
+
+
+def _without_spaces(messages: Sequence[Received]) -> list[Received]:
+    return [(topics.without_spaces(m[0]), m[1], m[2]) if " " in m[0] else m for m in messages]

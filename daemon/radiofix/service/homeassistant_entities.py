@@ -8,7 +8,7 @@ import msgspec
 from radiofix import __version__
 from radiofix.config import Config
 from radiofix.config.targets import Target
-from radiofix.service.topics import status_topic, topic_level
+from radiofix.service.topics import status_topic, topic_level, without_spaces
 from radiofix.tracking.identity import named_targets
 
 OURS = b'"origin":{"name":"radiofix"'
@@ -63,7 +63,8 @@ def discovery_topic(config: Config, component: str, object_id: str) -> str:
 
 
 def state_topic(config: Config, target: str) -> str:
-    return f"{config.mqtt.prefix}/targets/{topic_level(target)}/homeassistant"
+    topic = f"{config.mqtt.prefix}/targets/{topic_level(target)}/homeassistant"
+    return without_spaces(topic) if config.nats_is_broker else topic
 
 
 def _as_id(text: str) -> str:

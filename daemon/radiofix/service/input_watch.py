@@ -63,6 +63,8 @@ class Tally:
 class InputWatch:
     def __init__(self, health: Health) -> None:
         self.tallies: dict[str, Tally] = {}
+        self.used_elsewhere = 0
+        """Grows while other workers of a cluster use readings. This one may have no target."""
         self._health = health
         self._overall = Streak()
         self._dropped: Mapping[str, int] = {}
@@ -70,6 +72,11 @@ class InputWatch:
 
     def tally(self, label: str) -> Tally:
         return self.tallies.setdefault(label, Tally())
+
+    def excuse(self, label: str) -> None:
+        """Another worker of the cluster reads this input, so its silence here means nothing."""
+        if (tally := self.tallies.get(label)) is not None:
+            tally.since, tally.streak.last_good = elapsed(), None
 
     def keep_only(self, labels: Iterable[str]) -> None:
         self.tallies = {label: self.tallies[label] for label in labels}
@@ -93,7 +100,7 @@ class InputWatch:
         if bad != self._dropped and "refused" not in self._health.faults:
             self._reason = max(bad, key=lambda key: bad[key] - self._dropped.get(key, 0))
         self._dropped = bad
-        sound = accepted + sum(dropped.get(key, 0) for key in _BY_DESIGN)
+        sound = accepted + self.used_elsewhere + sum(dropped.get(key, 0) for key in _BY_DESIGN)
         return self._overall.update(sound, sum(bad.values()))
 
     def _judge_silence(self, limit: float) -> None:

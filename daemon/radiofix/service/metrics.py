@@ -2,7 +2,7 @@
 
 import asyncio
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import distributions
 from typing import NamedTuple
 
@@ -66,6 +66,13 @@ METRICS = {
     "target_last_estimate_timestamp_seconds": Kind("Time of a present named target's estimate.", "target"),
     "target_radius_meters": Kind("Radius that holds a present named target 95% of the time.", "target"),
     "omitted_targets": Kind("Named targets that have no series, because of limits.metric_targets."),
+    "cluster_workers": Kind("Workers that this one hears, itself included."),
+    "cluster_partitions": Kind("Partitions that this worker owns."),
+    "cluster_unowned_partitions": Kind("Partitions that no worker is known to own."),
+    "cluster_leader": Kind("1 on the worker that calibrates, and speaks to Home Assistant."),
+    "cluster_takeovers_total": Kind("Partitions that this worker took over."),
+    "cluster_acknowledged_readings_total": Kind("Readings from this worker's inputs that JetStream stored."),
+    "cluster_received_readings_total": Kind("Readings from JetStream that this worker used or dropped."),
 }
 
 Value = float | Mapping[str, float | None]
@@ -73,8 +80,8 @@ Value = float | Mapping[str, float | None]
 
 
 class Metrics:
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+    def __init__(self, parts: Parts, of_cluster: Callable[[], Mapping[str, Value]] = dict) -> None:
+        self._parts, self._of_cluster = parts, of_cluster
         self._process = ProcessCollector(registry=None)
         self._version = next((found.version for found in distributions(name="radiofix")), "source")
         self._inspection: Inspection | None = None
@@ -91,7 +98,7 @@ class Metrics:
         return generate_latest(self)
 
     def collect(self) -> Iterator[Metric]:
-        values = {**self._of_daemon(), **self._of_targets()}
+        values = {**self._of_daemon(), **self._of_targets(), **self._of_cluster()}
         if self._inspection is not None:
             values |= self._of_tracker(self._inspection)
         for name, value in values.items():
@@ -112,7 +119,7 @@ class Metrics:
             "healthy": not causes,
             "problem": dict.fromkeys(CAUSES, 0) | dict.fromkeys(causes, 1),
             "input_last_reading_timestamp_seconds": {k: clock.at(t) if t else 0 for k, t in heard.items()},
-            "connected": {name: connection.up for name, connection in connections.items()},
+            "connected": {name: each.up or each.elsewhere for name, each in connections.items()},
             "disconnects_total": {name: connection.losses for name, connection in connections.items()},
             "errors_total": dict(parts.health.errors),
             "reloads_total": dict(parts.reloads),

@@ -155,14 +155,17 @@ class Publisher:
         while True:
             await asyncio.sleep(1.0)
             if self.home is not None and self.home.link.writable:
-                self._ask_consumers(lambda consumer: consumer.tick())
+                self._tick_consumers()
 
     async def take_leave(self) -> None:
         """Every target leaves its zone, and what is held gets a moment to go out."""
         self._events.leave_all()
+        await self.drain(_DRAIN_SECONDS)
+
+    async def drain(self, seconds: float) -> None:
         self._work.set()
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_DRAIN_SECONDS):
+            async with asyncio.timeout(seconds):
                 while self._backlog() and self._connected:  # noqa: ASYNC110
                     await asyncio.sleep(0.01)
 
@@ -190,9 +193,15 @@ class Publisher:
             if mqtt.min_move:
                 present = [estimate for estimate in present if self._is_news(estimate)]
             self._send([(topics.position_topic(prefix, e.target), encode(e), False) for e in present])
+        self._show_consumers(estimates)
+        self.estimates_sent += len(estimates)
+
+    def _show_consumers(self, estimates: Sequence[Estimate]) -> None:
         self._health.recover("consumer")
         self._ask_consumers(lambda consumer: consumer.estimates(estimates))
-        self.estimates_sent += len(estimates)
+
+    def _tick_consumers(self) -> None:
+        self._ask_consumers(lambda consumer: consumer.tick())
 
     def _is_news(self, estimate: Estimate) -> bool:
         shown = self._shown.get(estimate.target)

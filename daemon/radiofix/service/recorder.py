@@ -12,7 +12,7 @@ from radiofix.service.clocks import elapsed
 from radiofix.service.connections import Connections, make_plan
 from radiofix.service.drops import Drops
 from radiofix.service.embedded.supervisor import EmbeddedBroker
-from radiofix.service.endpoints import endpoint
+from radiofix.service.endpoints import home_endpoint
 from radiofix.service.health import Health
 from radiofix.service.input_watch import InputWatch
 from radiofix.service.intake import Intake
@@ -58,7 +58,7 @@ async def listening(config: Config, state_file: Path | None, health: Health) -> 
         embedded = _own_broker(config, state_file, health)
         if embedded is not None:
             await stack.enter_async_context(embedded.running())
-        home = embedded.endpoint if embedded else endpoint(config.mqtt, "mqtt")
+        home = embedded.endpoint if embedded else home_endpoint(config)
         make_plan(config, home)  # its faults are to be raised before the task group would wrap them
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         if embedded is not None:
@@ -93,9 +93,9 @@ async def record_readings(
 
 def _own_broker(config: Config, state_file: Path | None, health: Health) -> EmbeddedBroker | None:
     """It has the daemon's retained messages, since sensors read their settings from those."""
-    if config.mqtt.url is not None:
+    if not config.embeds_broker:
         return None
-    embedded = EmbeddedBroker(config.mqtt, endpoint(config.mqtt, "mqtt"), health, state_file)
+    embedded = EmbeddedBroker(config.mqtt, home_endpoint(config), health, state_file)
     try:
         embedded.claim_port()
     except PortInUseError:

@@ -18,6 +18,11 @@ def topic_level(text: str) -> str:
     return "".join(c if c.isprintable() and c not in "/+#%" else quote(c, "", errors="replace") for c in text)
 
 
+def without_spaces(topic: str) -> str:
+    """NATS disconnects a client that publishes on a topic with a space."""
+    return topic.replace(" ", "%20")
+
+
 def readings_topic(prefix: str) -> str:
     return f"{prefix}/readings"
 

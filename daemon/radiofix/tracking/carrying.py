@@ -55,6 +55,10 @@ class Device:
         if again or (time - self.moved <= _AT_REST and _distance(estimate, self.left_at) > _PICKED_UP):
             self.left_at = None
 
+    def assume_carried(self, time: float) -> None:
+        """As after a small move long ago, which any move of another device outweighs."""
+        self._add_move(time - 2 * _AT_REST, _STIRRED)
+
     def _add_move(self, time: float, metres: float) -> None:
         self.travelled = metres + self.travelled * math.exp((self.moved - time) / _FADING)
         self.moved = time

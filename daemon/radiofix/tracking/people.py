@@ -1,6 +1,6 @@
 """People's estimates: each is that of the device which the person carries."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -66,6 +66,24 @@ class People:
         }
         gone = [*before.values(), *(person for person in self._people.values() if not person.carried)]
         return [estimate for person in gone for estimate in person.depart(0.0)]
+
+    def take_over(self, now: float, present: Mapping[str, Estimate]) -> None:
+        """`present` has the last estimates of some people, and of all their devices that are here."""
+        for target in present.keys() & self._owners.keys():
+            (person, device), last = self._owners[target], replace(present[target])
+            device.last, device.present, device.heard = last, True, last.time - self._shift
+            if (shown := present.get(person.id)) is None:
+                device.left_at = last
+            elif shown.device == target or person.carried is None:
+                person.shown, person.carried = replace(shown), device
+        for person in map(self._people.__getitem__, present.keys() & self._people.keys()):
+            if person.carried is not None:
+                person.carried.assume_carried(now - self._shift)
+
+    def let_go(self, gone: Callable[[str], bool]) -> None:
+        for person in map(self._people.__getitem__, filter(gone, self._people)):
+            person.devices, person.carried, person.shown = [Device(d.id) for d in person.devices], None, None
+            self._owners |= {device.id: (person, device) for device in person.devices}
 
     def shift_clock(self, seconds: float) -> None:
         self._shift += seconds

@@ -132,6 +132,19 @@ class Roster:
         self._set_deadlines(np.array([slot], np.uint32))
         return slot
 
+    def pace(self, target: str) -> tuple[float, float] | None:
+        """When it was last heard, and its longest recent silence."""
+        slot = self.slots.get(target)
+        return None if slot is None else (float(self._heard[slot]), float(self._gap[slot]))
+
+    def resume(self, target: str, heard: float, gap: float, not_before: float) -> int:
+        """Enrol a target of another tracker. It is not given up before `not_before`."""
+        slot = self.enrol(target, heard)
+        self._first[slot], self._gap[slot] = heard - _BURST, gap
+        self._set_deadlines(np.array([slot], np.uint32))
+        self._deadline[slot] = max(self._deadline[slot], not_before)
+        return slot
+
     def remove(self, target: str) -> None:
         slot = self.slots.pop(target)
         del self.targets[slot]

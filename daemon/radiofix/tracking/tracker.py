@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from radiofix.tracking.aliases import AliasWatch
 from radiofix.tracking.anonymous.tracker import AnonymousTracker
 from radiofix.tracking.bank import Bank
 from radiofix.tracking.carry_over import carry_health, carry_track, clear_recalibrated
-from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.estimate import ANONYMOUS, Estimate, has_passing_id
+from radiofix.tracking.handover import GRACE, Handover, Inheritance, show_last_place
 from radiofix.tracking.identity import Identities
 from radiofix.tracking.inspection import sensor_residuals, target_detail
 from radiofix.tracking.intake import NOTHING, Accepted, Intake
@@ -26,6 +27,7 @@ from radiofix.tracking.roster import Roster, Row
 from radiofix.tracking.routes import Routes
 from radiofix.tracking.rows import observations_of, samples_of
 from radiofix.tracking.scene import apply_calibration, build_scene
+from radiofix.tracking.sensor_news import SensorExchange, SensorNews
 from radiofix.tracking.sources.tracker import SourceTracker
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
 from radiofix_drivers.reading import Reading, Refusal
@@ -52,7 +54,7 @@ class Tracker:
     ) -> None:
         self._seed, self.drop = seed, on_drop or (lambda _: None)
         self._counts: Counter[str] = Counter()
-        self._routes = Routes()
+        self._routes, self._inheritance = Routes(), Inheritance()
         self._leaving: list[Estimate] = []
         self._last = NOTHING
         self._configure(config, calibration or _configured_calibration(config))
@@ -67,6 +69,7 @@ class Tracker:
         self.config, self.calibration, self._given = config, effective, calibration
         self._identities, self._roster = identities, roster
         self._intake = Intake(config, identities, self.drop)
+        self._exchange = SensorExchange(self._bank.scene)
         self._sensor_readings = np.zeros(len(config.sensors), np.int64)
         self._sensor_heard = np.full(len(config.sensors), -math.inf)
 
@@ -104,6 +107,9 @@ class Tracker:
         estimates += self._retire(self._roster.expired(now), now)
         if self._sources.in_use:
             estimates = self._sources.split(estimates, self.observations, self.calibration)
+        if self._inheritance:
+            self._inheritance.name_tracks(estimates, self._anonymous.rename)
+            estimates = self._inheritance.steadied(now, estimates, self._bank, self._roster.slots)
         self.aliases.hear(batch.watched)
         return estimates + self._people.step(now, batch.watched, estimates)
 
@@ -229,6 +235,8 @@ class Tracker:
         self._roster.shift_clock(seconds)
         self._anonymous.shift_clock(seconds)
         self._people.shift_clock(seconds)
+        self._exchange.shift_clock(seconds)
+        self._inheritance.shift_clock(seconds)
         self._sensor_heard += seconds
         heard = bank.scene.sensors["heard"]
         heard[heard != 0] += seconds
@@ -238,6 +246,42 @@ class Tracker:
         for name in ("time", "used"):
             times = bank.links[name][live]
             bank.links[name][live] = np.where(times > NEVER, times + seconds, times)
+
+    def handovers(self, latest: Iterable[Estimate]) -> list[Handover]:
+        """What another tracker needs to go on from these estimates."""
+        return [Handover(last, *(self._roster.pace(last.target) or (last.time, 0.0))) for last in latest]
+
+    def take_over(self, now: float, handovers: Sequence[Handover]) -> None:
+        """Go on with another tracker's targets. Those that have no place here go away after a while."""
+        roster, identities = self._roster, self._identities
+        self._people.take_over(now, {each.last.target: each.last for each in handovers})
+        for last, heard, gap in handovers:
+            target = last.target
+            wanted = identities.target(target) == target and not identities.is_known_point(target)
+            if has_filter := wanted and roster.has_room(target) and not has_passing_id(last):
+                slot = roster.resume(target, heard, gap, now + GRACE)
+                self._bank.open(slot, target, identities.settings(target))
+                show_last_place(self._bank.tracks[slot], last, self._bank.scene)
+            if not self._people.device(target):
+                self._anonymous.reserve(target)
+                self._inheritance.add(last, now, has_filter=has_filter)
+
+    def let_go(self, gone: Callable[[str], bool]) -> None:
+        """Forget the targets that `gone` accepts, without an `away`. Anonymous tracks all go together."""
+        targets = list(filter(gone, self._roster.slots))
+        self._retire(targets, 0.0)
+        for target in targets:
+            self._sources.let_go(target)
+        if gone(f"{ANONYMOUS}1"):
+            self._anonymous.let_go()
+        self._people.let_go(gone)
+        self._inheritance.forget(gone)
+
+    def sensor_news(self, now: float) -> SensorNews:
+        return self._exchange.tell(now, self._sensor_readings, self._sensor_heard)
+
+    def hear_of_sensors(self, now: float, news: SensorNews) -> None:
+        self._exchange.hear(now, news)
 
     def totals(self) -> Totals:
         tracks = self._bank.tracks.take(list(self._roster.targets))
@@ -257,7 +301,7 @@ class Tracker:
             SensorStatus(
                 name,
                 int(readings),
-                float(heard) if readings else None,
+                float(heard) if heard > -math.inf else None,
                 *sensor_residuals(sensor),
                 weight=float(sensor["sound_probability"][[RSS, BEARING, RANGE]].min()),
                 gain=fit.gain,
@@ -269,7 +313,7 @@ class Tracker:
                 self.calibration.sensors.items(),
                 self._bank.scene.sensors,
                 self._sensor_readings,
-                self._sensor_heard,
+                np.maximum(self._sensor_heard, self._exchange.last_reading),
                 strict=True,
             )
         ]

@@ -13,8 +13,8 @@ from radiofix.web.questions import QuestionError
 from radiofix.web.source import HistoryError, Source
 
 
-def add_routes(app: web.Application, source: Source) -> None:
-    answers, past = Answers(source), Past(source)
+def add_routes(app: web.Application, source: Source, given: Answers | None = None) -> None:
+    answers, past = given or Answers(source), Past(source)
 
     async def picture(request: web.Request) -> web.Response:
         try:

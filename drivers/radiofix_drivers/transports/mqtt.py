@@ -117,6 +117,7 @@ class Link:
             except OSError as error:
                 if not self._withdrawn:
                     self._report(False, explain(self.endpoint, error, opened=session.opened))
+                    self.endpoint = self.endpoint.next()
             lasted = session.opened and loop.time() - began > MAX_BACKOFF
             backoff = 0.2 if lasted else min(max(2 * backoff, 0.2), MAX_BACKOFF)
             await asyncio.sleep(random.uniform(backoff / 2, backoff))

@@ -2,7 +2,7 @@
 
 import socket
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,13 @@ class Endpoint:
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
     client_id: str | None = None
+    others: tuple[tuple[str, int], ...] = ()
+    """Further hosts and ports of the same broker."""
+
+    def next(self) -> "Endpoint":
+        """Where to try after a failure."""
+        (host, port), *others = *self.others, (self.host, self.port)
+        return replace(self, host=host, port=port, others=tuple(others))
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host

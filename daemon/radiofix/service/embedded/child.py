@@ -70,6 +70,10 @@ class Child:
         return cls(process, on_line)
 
     @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
     def fate(self) -> str:
         """How it ended."""
         return f"ended with status {self._process.returncode}"

@@ -4,6 +4,7 @@ import os
 import shutil
 from typing import NamedTuple
 
+from radiofix.config.cluster import Cluster
 from radiofix.config.service import Mqtt
 
 # Distributions put it in sbin, which an ordinary user's PATH lacks.
@@ -37,8 +38,11 @@ def fallback_warning(why: str) -> str:
     return f"{why}, so the embedded broker is iotcore, which {_FALLBACK_LIMITS}"
 
 
-def describe_broker(mqtt: Mqtt) -> tuple[str, list[str]]:
+def describe_broker(mqtt: Mqtt, cluster: Cluster | None = None) -> tuple[str, list[str]]:
     """One line on the broker that the daemon would use on this machine, and warnings. None holds a secret."""
+    if cluster and not mqtt.url:
+        places = ", ".join(f"{host} port {port}" for host, port in cluster.mqtt_addresses())
+        return f"NATS, on {places}" + " with TLS" * cluster.mqtt_tls, []
     if mqtt.url:
         return "{} port {}".format(*mqtt.address()) + " with TLS" * mqtt.tls, []
     choice = choose(mqtt.username)

@@ -184,6 +184,20 @@ class AnonymousTracker:
         world = self._scene.world._replace(model=self._report_models[0])
         report_paths(world, self._paths.work, paths, self._paths.cloud, tracks, now)
 
+    def reserve(self, target: str) -> None:
+        """Another tracker has given this id."""
+        if target.startswith(ANONYMOUS) and (number := target.removeprefix(ANONYMOUS)).isdecimal():
+            self._ids_given = max(self._ids_given, int(number))
+
+    def rename(self, target: str, new: str) -> None:
+        for each in self._published.values():
+            if each.target == target:
+                each.target = new
+
+    def let_go(self) -> None:
+        self._published.clear()
+        self._configure(self._scene, self._calibration)
+
     def shift_clock(self, seconds: float) -> None:
         self._scanner.shift_clock(seconds)
         self._paths.time += seconds

@@ -79,6 +79,10 @@ class SourceTracker:
             return (group and group.disband(whole.time)) or [whole]
         return group.step(whole, calibration, self._work) if group else [whole]
 
+    def let_go(self, target: str) -> None:
+        self._single.discard(target)
+        self._groups.pop(target, None)
+
     @property
     def targets(self) -> int:
         """Beyond the one that each id counts as."""

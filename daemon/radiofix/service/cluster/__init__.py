@@ -1,0 +1,1 @@
+"""Several identical workers on NATS JetStream. Nothing here is imported without `[cluster]`."""

@@ -1,0 +1,144 @@
+"""Which worker reads which input, so that each message is decoded once.
+
+The broker deals its messages out among the workers. What any worker could reach over the network is the
+leader's to read. A port or an adapter is read by the worker that has it.
+"""
+
+import asyncio
+import contextlib
+import dataclasses
+from collections.abc import Collection
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.aio.subscription import Subscription
+
+from radiofix.config.inputs import Input
+from radiofix.service.cluster.session import FAILURES, Session
+from radiofix.service.cluster.wire import Names
+from radiofix.service.connections import HOME, Connections, Plan
+from radiofix.service.parts import Parts
+from radiofix_drivers.reading import Refusal
+from radiofix_drivers.transports.mqtt import Link
+from radiofix_drivers.transports.mqtt_packets import Received, without_overlap
+
+_MOST_PENDING = 16 << 20  # bytes
+_MOST_TOPICS = 10_000
+
+
+class SharedInputs:
+    def __init__(self, parts: Parts, session: Session, names: Names) -> None:
+        self._parts, self._session, self._group = parts, session, f"radiofix-{names.site}"
+        self._plan: Plan | None = None
+        self._applied: tuple[bool, bool] | None = None
+        self._turn = asyncio.Lock()
+        self._link: Link | None = None
+        self._subjects: set[str] = set()
+        self._client: Client | None = None
+        self._subscriptions: dict[str, Subscription] = {}
+        self._arrived: list[Received] = []
+        self._topics: dict[str, str] = {}
+
+    async def apply(
+        self, connections: Connections, plan: Plan | None, *, leading: bool, reading: bool
+    ) -> None:
+        """Without a plan, the last one holds. It does nothing unless something has changed."""
+        async with self._turn:
+            self._plan = plan or self._plan
+            if self._plan is not None and (plan or (leading, reading) != self._applied):
+                self._applied = leading, reading
+                await connections.apply(self._share(self._plan, leading=leading, reading=reading))
+            with contextlib.suppress(*FAILURES):
+                await self.subscribe(self._session.client)
+
+    def working(self) -> list[str]:
+        """This machine's own devices that work."""
+        connections = self._parts.health.connections
+        return [name for name in self._local() if name in connections and connections[name].up]
+
+    def excuse(self, working_elsewhere: Collection[str]) -> None:
+        for name in self._local():
+            if (connection := self._parts.health.connections.get(name)) is not None:
+                connection.elsewhere = name in working_elsewhere
+                if connection.elsewhere and not connection.up:
+                    self._parts.inputs.excuse(name)
+
+    def _local(self) -> list[str]:
+        if self._plan is None:
+            return []
+        devices = [source.label for source in self._plan.devices if _is_local(source)]
+        return devices + [each.address for each in self._plan.receivers if "://" not in each.address]
+
+    def _share(self, plan: Plan, *, leading: bool, reading: bool) -> Plan:
+        subscribe = self._join_queue_group if plan.config.nats_is_broker else self._share_subscriptions
+        if not reading:
+            self._subjects = set()
+        brokers = {
+            key: dataclasses.replace(broker, subscribe=subscribe if reading else _unsubscribe)
+            if broker.name == HOME
+            else broker
+            for key, broker in plan.brokers.items()
+            if broker.name == HOME or (leading and reading)
+        }
+        devices = [source for source in plan.devices if reading and (leading or _is_local(source))]
+        return dataclasses.replace(plan, brokers=brokers, devices=devices)
+
+    def _share_subscriptions(self, link: Link, filters: list[str]) -> None:
+        link.subscribe(
+            each if each.startswith("$share/") else f"$share/{self._group}/{each}"
+            for each in without_overlap(filters)
+        )
+
+    def _join_queue_group(self, link: Link, filters: list[str]) -> None:
+        self._link, self._subjects = link, {subject for each in filters for subject in subjects_of(each)}
+
+    async def subscribe(self, client: Client) -> None:
+        if client is not self._client:
+            self._client, self._subscriptions = client, {}
+        for subject in self._subjects - self._subscriptions.keys():
+            self._subscriptions[subject] = await client.subscribe(
+                subject, self._group, self._receive, pending_bytes_limit=_MOST_PENDING
+            )
+        for subject in self._subscriptions.keys() - self._subjects:
+            await self._subscriptions.pop(subject).drain()  # type: ignore[no-untyped-call]
+
+    async def _receive(self, message: Msg) -> None:
+        if (topic := self._topics.get(message.subject)) is None:
+            if message.subject.startswith(("$", "_INBOX.")):  # NATS' own, which a wide filter brings too
+                return
+            if len(self._topics) >= _MOST_TOPICS:
+                self._topics.clear()
+            topic = self._topics[message.subject] = topic_of(message.subject)
+        if (size := len(message.data)) > self._parts.config.limits.message_size:
+            self._parts.drops.add(
+                Refusal("too_large", f"a message of {size} bytes is above limits.message_size")
+            )
+            return
+        if not self._arrived:
+            asyncio.get_running_loop().call_soon(self._pass_on)
+        self._arrived.append((topic, message.data, False))
+
+    def _pass_on(self) -> None:
+        arrived, self._arrived = self._arrived, []
+        if self._link is not None:
+            self._link.receive(arrived)
+
+
+def subjects_of(topic_filter: str) -> list[str]:
+    """The subjects under which NATS passes on the MQTT messages of this filter."""
+    wildcards = {"+": "*", "#": ">", "": "/"}
+    tokens = [wildcards.get(level) or level.replace(".", "//") for level in topic_filter.split("/")]
+    parent = [".".join(tokens[:-1])] if tokens[1:] and tokens[-1] == ">" else []  # `a/#` matches `a` too
+    return [".".join(tokens), *parent]
+
+
+def topic_of(subject: str) -> str:
+    return "/".join("" if token == "/" else token.replace("//", ".") for token in subject.split("."))
+
+
+def _is_local(source: Input) -> bool:
+    return source.bluetooth is not None or (source.serial is not None and "://" not in source.serial)
+
+
+def _unsubscribe(link: Link, _: list[str]) -> None:
+    link.subscribe(())

@@ -1,0 +1,113 @@
+"""Every worker's copy of the whole site, for the map, the API, the history and Home Assistant."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Collection, Sequence
+
+from msgspec.structs import replace
+
+from radiofix.service.clocks import elapsed
+from radiofix.service.cluster.holdings import Holdings
+from radiofix.service.cluster.ledger import Contents, Ledger
+from radiofix.service.cluster.members import Bulletin
+from radiofix.service.cluster.output import WorkerPublisher
+from radiofix.service.cluster.session import FAILURES
+from radiofix.service.cluster.timing import running
+from radiofix.service.cluster.wire import Partitioner, WireError
+from radiofix.service.parts import Parts
+from radiofix.service.presence import follow
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.output import as_away
+
+_RATE = 5_000  # positions a second that the whole site sends to each worker; changes are not held back
+
+
+class Mirror:
+    """Bulletins can be lost. After a gap, or a change of owner, the ledger says who is in a partition."""
+
+    def __init__(
+        self,
+        parts: Parts,
+        holdings: Holdings,
+        ledger: Ledger,
+        publisher: WorkerPublisher,
+        partitioner: Partitioner,
+    ) -> None:
+        self.partitioner = partitioner
+        self._latest, self._memory = parts.latest, parts.memory
+        self._holdings, self._ledger, self._publisher = holdings, ledger, publisher
+        self._moves: dict[str, Estimate] = {}
+        self._changes: dict[str, Estimate] = {}
+        self._moves_sent = 0.0
+        self._sources: dict[int, tuple[str, int]] = {}  # the worker and its last bulletin
+        self._unsure: set[int] = set()
+        self._heard_meanwhile: set[str] | None = None
+
+    def note_own(self, moves: Sequence[Estimate], changes: Sequence[Estimate]) -> None:
+        self._show([*moves, *changes])
+        self._moves |= {estimate.target: estimate for estimate in moves}
+        for estimate in changes:
+            self._moves.pop(estimate.target, None)
+            self._changes[estimate.target] = estimate
+
+    def unsent(self, urgent: Collection[str]) -> list[Estimate]:
+        """For a bulletin. The moves of `urgent` targets are not held back either."""
+        due, self._changes = self._changes, {}
+        if elapsed() - self._moves_sent >= len(self._latest) / _RATE:
+            due, self._moves, self._moves_sent = due | self._moves, {}, elapsed()
+        else:
+            due |= {target: self._moves.pop(target) for target in self._moves.keys() & urgent}
+        own = self._holdings.latest
+        return [estimate for estimate in due.values() if estimate.target in own or estimate.state == "away"]
+
+    def hear(self, bulletin: Bulletin) -> None:
+        for number in bulletin.partitions:
+            if self._sources.get(number) != (bulletin.worker, bulletin.number - 1):
+                self._unsure.add(number)
+            self._sources[number] = bulletin.worker, bulletin.number
+        own = self._holdings.latest
+        estimates = [estimate for estimate in bulletin.estimates if estimate.target not in own]
+        if self._heard_meanwhile is not None:
+            self._heard_meanwhile.update(estimate.target for estimate in estimates)
+        self._show(estimates)
+
+    def freshest(self, last: Estimate) -> Estimate:
+        """A snapshot's estimate, or a later one that tells subscribers the same."""
+        known = self._latest.get(last.target)
+        return known if known and known.time > last.time and known.zone == last.zone else last
+
+    def correct(self, ledgers: dict[int, Contents], except_for: Collection[str] = ()) -> None:
+        present = {target: each.last for part in ledgers.values() for target, each in part.targets.items()}
+        missed = [last for last in present.values() if self.freshest(last) is last]
+        missed = [last for last in missed if last != self._latest.get(last.target)]
+        gone = self._latest.keys() - present.keys() - self._holdings.latest.keys()
+        missed += [
+            as_away(replace(self._latest[target], time=time.time()))
+            for target in gone
+            if self.partitioner.of(target) in ledgers
+        ]
+        self._show([estimate for estimate in missed if estimate.target not in except_for])
+
+    async def run(self) -> None:
+        while running():
+            await asyncio.sleep(0.25)
+            self._unsure -= self._holdings.held.keys()
+            if self._unsure:
+                await self._look_up()
+
+    async def _look_up(self) -> None:
+        unsure, self._unsure, self._heard_meanwhile, ledgers = self._unsure, set(), set(), {}
+        with contextlib.suppress(*FAILURES, WireError):
+            for number in unsure:
+                ledgers[number] = await self._ledger.read(number)
+        self._unsure |= unsure - ledgers.keys()
+        foreign = {number: each for number, each in ledgers.items() if number not in self._holdings.held}
+        self.correct(foreign, self._heard_meanwhile)
+        self._heard_meanwhile = None
+
+    def _show(self, estimates: Sequence[Estimate]) -> None:
+        if estimates:
+            self._memory.note(estimates)
+            follow(self._latest, estimates)
+            self._publisher.show_site(estimates)
