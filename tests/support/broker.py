@@ -193,7 +193,10 @@ class Client:
 
     def send(self, topic, payload):
         """Like a sensor: JSON at QoS 0, which is lost if there is no connection."""
-        self._paho.publish(topic, json.dumps(payload))
+        self.send_bytes(topic, json.dumps(payload))
+
+    def send_bytes(self, topic, payload):
+        self._paho.publish(topic, payload)
 
     def on(self, topic):
         """What has been heard so far on this topic or filter."""

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable, Coroutine, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from radiofix.config import Config
@@ -155,7 +155,9 @@ class Connections:
                 self._start(key, connection, self._home.run())
             self._links[key] = link
         link, home = self._links[key], self._home if publisher else None
-        link.endpoint = broker.endpoint  # renewed certificates serve the next connect
+        link.endpoint = replace(
+            link.endpoint, tls=broker.endpoint.tls
+        )  # renewed certificates serve the next connect
         link.max_size = config.limits.message_size
         routes = [(t, _counted(decode, self._inputs.tally(broker.label(t)))) for t, decode in broker.routes]
         outputs = topics.output_topics(config.mqtt.prefix)

@@ -15,7 +15,6 @@ from radiofix.service.cluster.wire import Names
 GROUP = "owner"
 _READINGS_BYTES = 256 << 20
 _REPEATS_WITHIN = 30.0  # seconds; no worker tries a message for longer
-_REVIEW = 5.0  # seconds
 
 
 class Streams:
@@ -37,7 +36,7 @@ class Streams:
                     self.problem = "JetStream does not answer: are most of the servers up?"
             else:
                 self.problem = ""
-            await asyncio.sleep(_REVIEW if self.ready.is_set() else 0.2)
+            await asyncio.sleep(1.0 if self.ready.is_set() else 0.2)
 
     async def _make(self) -> None:
         names, count = self._names, self._settings.partitions

@@ -1,0 +1,260 @@
+"""A cluster against one daemon: python -m benchmarks.cluster [--recordings FOLDER] [PART...]
+
+Three NATS servers, the workers, the load generator and the subscriber all run on this machine.
+"""
+
+import argparse
+import contextlib
+import tempfile
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import SimpleNamespace
+
+import msgspec
+import numpy as np
+import uvloop
+
+from benchmarks.sites import figures, walks_of
+from benchmarks.tables import print_table
+from benchmarks.traffic import (
+    READINGS,
+    SITE,
+    Daemon,
+    Load,
+    broker_folder,
+    cpu_seconds,
+    offer,
+    walking_readings,
+)
+from radiofix import Estimate
+from radiofix.config.filter import Filter
+from radiofix.config.syntax import read_toml
+from radiofix.evaluation.scoring import match
+
+# isort: split
+from support.broker import Client, wait_until
+from support.cluster import Servers, frozen, wait_balanced, workers
+
+POSITIONS = "radiofix/targets/+/position"
+_WARM_UP = 4.0  # seconds
+
+
+@contextlib.contextmanager
+def _folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as name:
+        yield Path(name)
+
+
+@contextlib.contextmanager
+def _repeating(work: Callable[[], None], seconds: float) -> Iterator[None]:
+    def repeat() -> None:
+        while not stop.wait(seconds):
+            work()
+
+    stop, thread = threading.Event(), threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _longest_pause(client: Client, tags: list[str], began: float) -> float:
+    """The longest that any tag has gone without an estimate since just before `began`, once all have one."""
+
+    def pause() -> float | None:
+        times = defaultdict(list)
+        for each in client.heard[:]:
+            if each.time > began - 1:
+                times[each.topic].append(each.time)
+        recent = time.time() - 1
+        steady = [each for each in times.values() if sum(moment > recent for moment in each) >= 3]
+        return max(np.diff(each).max() for each in steady) if len(steady) == len(tags) else None
+
+    time.sleep(4)
+    return wait_until(pause, "the estimates to resume")
+
+
+def _failures() -> Iterator[tuple[str, float]]:
+    tags = [f"tag-{n}" for n in range(100)]
+    payload = msgspec.msgpack.encode(walking_readings(tags, 800, 1))
+    with _folder() as folder, Servers(folder, 3) as servers:
+        with workers(folder, SITE | {"cluster": servers.table}, 3) as running:
+            leader = servers.leader()
+            port = next(server.mqtt_port for server in servers.each if server != leader)
+            with (
+                Client(port, POSITIONS, qos=0) as client,
+                _repeating(lambda: client.send_bytes(READINGS, payload), 0.1),
+            ):
+
+                def after(failure: Callable[[], object]) -> float:
+                    wait_balanced(running)
+                    time.sleep(2)
+                    client.heard[:] = client.heard[-2000:]
+                    began = time.time()
+                    failure()
+                    return _longest_pause(client, tags, began)
+
+                yield "A worker is killed", after(running[0].kill)
+                yield "A worker joins", after(lambda: running[0].start().wait_ready())
+                with contextlib.ExitStack() as stack:
+                    yield "A worker freezes", after(lambda: stack.enter_context(frozen(running[1].process)))
+                yield "A worker is stopped", after(running[2].stop)
+                running[2].start().wait_ready()
+                yield "The leading server is killed", after(lambda: servers.kill(leader))
+
+
+def takeover(options: argparse.Namespace) -> None:
+    pauses = defaultdict(list)
+    for _ in range(options.repeats):
+        for name, seconds in _failures():
+            pauses[name].append(f"{seconds:.1f}")
+    print_table(
+        ("Event", "Longest pause of any of 100 tags, in seconds"),
+        ((k, ", ".join(v)) for k, v in pauses.items()),
+    )
+
+
+def _play(site: Path, clients: list[Client], seconds: float) -> list[list]:
+    """All of a site's walks at once, in real time. Returns the truth of each, as it was played."""
+    start, readings, truths = time.time() + 1, [], []
+    for number, walk in enumerate(walks_of(site)):
+        shift = start - min(reading.time for reading in walk.readings)
+        readings += [
+            msgspec.structs.replace(each, time=each.time + shift, target=f"{each.target}-walk{number}")
+            for each in walk.readings
+        ]
+        moved = (
+            each._replace(time=each.time + shift, target=f"{each.target}-walk{number}") for each in walk.truth
+        )
+        truths.append([each for each in moved if each.time < start + seconds])
+    for reading in sorted(readings, key=lambda each: each.time):
+        if reading.time > start + seconds:
+            break
+        time.sleep(max(reading.time - time.time(), 0.0))
+        for client in clients:
+            client.send_bytes(READINGS, msgspec.json.encode(reading))
+    time.sleep(1)
+    return truths
+
+
+def _accuracy_row(site: Path, seconds: float, *, learning: bool) -> list[str]:
+    tables = read_toml(site / "site.toml")[0] | {"learning": {"enabled": learning}}
+    tables["site"] |= {
+        key: str(site / tables["site"][key]) for key in tables["site"].keys() & {"walkable", "plan"}
+    }
+    with contextlib.ExitStack() as stack:
+        broker, folder = stack.enter_context(broker_folder())
+        alone = stack.enter_context(Daemon(folder, tables | {"mqtt": {"url": broker.url}}))
+        servers = stack.enter_context(Servers(folder, 3))
+        running = stack.enter_context(workers(folder, tables | {"cluster": servers.table}, 3))
+        clients = [
+            stack.enter_context(Client(port, POSITIONS, qos=0))
+            for port in (broker.port, servers.each[0].mqtt_port)
+        ]
+        truths = _play(site, clients, seconds)
+        fits = [max(each.metric("calibrations_total") for each in group) for group in ([alone], running)]
+    scores = []
+    for client in clients:
+        estimates = sorted(
+            (msgspec.json.decode(e.payload, type=Estimate) for e in client.heard), key=lambda e: e.time
+        )
+        scores.append(figures([pair for truth in truths if truth for pair in match(truth, estimates)]))
+    one, many = scores
+    return [
+        site.name,
+        "{:.0f} and {:.0f} fits".format(*fits) if learning else "off",
+        *(f"{each['median']:.2f} / {each['p90']:.2f}" for each in scores),
+        f"{many['median'] / one['median']:.3f} / {many['p90'] / one['p90']:.3f}",
+    ]
+
+
+def accuracy(options: argparse.Namespace) -> None:
+    rows = (
+        _accuracy_row(options.recordings.resolve() / name, options.walk_seconds, learning=learning)
+        for name in options.sites
+        for learning in (False, True)
+    )
+    print_table(("Site", "Learning", "One daemon: median / p90, m", "Three workers", "Ratio"), rows)
+
+
+def _cost(load: Load, count: int, seconds: float) -> tuple[float, float, int, int]:
+    """CPU seconds for each reading, of the workers and of the servers; readings lost; a worker's memory.
+
+    Without workers, it is one daemon that has the servers as its broker.
+    """
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(_folder())
+        servers = stack.enter_context(Servers(folder, 3))
+        port, interval = servers.each[0].mqtt_port, Filter().interval
+        if count:
+            running = stack.enter_context(workers(folder, SITE | {"cluster": servers.table}, count))
+        else:
+            running = [
+                stack.enter_context(Daemon(folder, SITE | {"mqtt": {"url": f"mqtt://127.0.0.1:{port}"}}))
+            ]
+        hosts = [SimpleNamespace(process=process) for process in servers.processes.values()]
+
+        def totals() -> np.ndarray:
+            used = sum(each.metric("readings_total") for each in running)
+            return np.array([used, sum(map(cpu_seconds, running)), sum(map(cpu_seconds, hosts))])
+
+        uvloop.run(offer(load, port, _WARM_UP, interval))
+        before = totals()
+        sent, _ = uvloop.run(offer(load, port, seconds, interval))
+        used, own, nats = totals() - before
+        return own / used, nats / used, round(sent - used), max(each.memory() for each in running)
+
+
+def cost(options: argparse.Namespace) -> None:
+    loads = {
+        f"{options.tags:,} tags × 8 a second, arrays of 100": Load(options.tags, 8 * options.tags, 100),
+        "500 tags × 8 a second, one JSON message each": Load(500, 4000),
+    }
+    for name, load in loads.items():
+        counts = (0, 1, 2, 3, 4, 0)  # the daemon twice, to show how much the machine varies
+        results = [_cost(load, count, options.seconds) for count in counts]
+        alone = (results[0][0] + results[-1][0]) / 2
+        rows = (
+            [
+                f"{count} workers" if count else "One daemon",
+                *(
+                    f"{1e6 * own:.1f}",
+                    f"{own / alone:.2f}",
+                    f"{1e6 * nats:.1f}",
+                    f"{lost}",
+                    f"{memory / 1e6:.0f}",
+                ),
+            ]
+            for count, (own, nats, lost, memory) in zip(counts, results, strict=True)
+        )
+        print_table((name, "µs a reading", "Ratio", "Servers' µs", "Dropped", "Largest process, MB"), rows)
+
+
+PARTS = {part.__name__: part for part in (takeover, accuracy, cost)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all unless given")
+    parser.add_argument("--recordings", type=Path, help="the folder of real sites, for accuracy")
+    parser.add_argument("--sites", nargs="+", default=["office", "hall"])
+    parser.add_argument("--walk-seconds", type=float, default=150.0, help="the most that is played of a walk")
+    parser.add_argument("--repeats", type=int, default=5, help="of each failure")
+    parser.add_argument("--tags", type=int, default=4000)
+    parser.add_argument("--seconds", type=float, default=20.0, help="of each load")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    if "accuracy" in (options.parts or PARTS) and options.recordings is None:
+        parser.error("accuracy needs --recordings")
+    for name in options.parts or PARTS:
+        PARTS[name](options)
+
+
+if __name__ == "__main__":
+    main()
