@@ -82,30 +82,33 @@ def _longest_pause(client: Client, tags: list[str], began: float) -> float:
 def _failures() -> Iterator[tuple[str, float]]:
     tags = [f"tag-{n}" for n in range(100)]
     payload = msgspec.msgpack.encode(walking_readings(tags, 800, 1))
-    with _folder() as folder, Servers(folder, 3) as servers:
-        with workers(folder, SITE | {"cluster": servers.table}, 3) as running:
-            leader = servers.leader()
-            port = next(server.mqtt_port for server in servers.each if server != leader)
-            with (
-                Client(port, POSITIONS, qos=0) as client,
-                _repeating(lambda: client.send_bytes(READINGS, payload), 0.1),
-            ):
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(_folder())
+        servers = stack.enter_context(Servers(folder, 3))
+        running = stack.enter_context(workers(folder, SITE | {"cluster": servers.table}, 3))
+        leader = servers.leader()
+        port = next(server.mqtt_port for server in servers.each if server != leader)
+        client = stack.enter_context(Client(port, POSITIONS, qos=0))
+        stack.enter_context(_repeating(lambda: client.send_bytes(READINGS, payload), 0.1))
 
-                def after(failure: Callable[[], object]) -> float:
-                    wait_balanced(running)
-                    time.sleep(2)
-                    client.heard[:] = client.heard[-2000:]
-                    began = time.time()
-                    failure()
-                    return _longest_pause(client, tags, began)
+        def after(failure: Callable[[], object]) -> float:
+            time.sleep(2)
+            del client.heard[:-2000]
+            began = time.time()
+            failure()
+            return _longest_pause(client, tags, began)
 
-                yield "A worker is killed", after(running[0].kill)
-                yield "A worker joins", after(lambda: running[0].start().wait_ready())
-                with contextlib.ExitStack() as stack:
-                    yield "A worker freezes", after(lambda: stack.enter_context(frozen(running[1].process)))
-                yield "A worker is stopped", after(running[2].stop)
-                running[2].start().wait_ready()
-                yield "The leading server is killed", after(lambda: servers.kill(leader))
+        yield "A worker is killed", after(running[0].kill)
+        yield "A worker joins", after(lambda: running[0].start().wait_ready())
+        wait_balanced(running)
+        with contextlib.ExitStack() as freeze:
+            yield "A worker freezes", after(lambda: freeze.enter_context(frozen(running[1].process)))
+        time.sleep(2)
+        wait_balanced(running)
+        yield "A worker is stopped", after(running[2].stop)
+        running[2].start().wait_ready()
+        wait_balanced(running)
+        yield "The leading server is killed", after(lambda: servers.kill(leader))
 
 
 def takeover(options: argparse.Namespace) -> None:

@@ -12,9 +12,9 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
+from radiofix.cli.demo_servers import cluster_table, find_server, write_servers
 from radiofix.config import ConfigError
 from radiofix.config.write import to_toml
-from radiofix.service.cluster.local import cluster_table, find_server, write_servers
 from radiofix.service.cluster.wire import Partitioner
 from radiofix.service.daemon import Daemon
 from radiofix.service.embedded.child import Child

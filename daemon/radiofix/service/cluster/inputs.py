@@ -14,6 +14,7 @@ from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
 from radiofix.config.inputs import Input
+from radiofix.service.cluster.devices import subjects_of
 from radiofix.service.cluster.session import FAILURES, Session
 from radiofix.service.cluster.wire import Names
 from radiofix.service.connections import HOME, Connections, Plan
@@ -21,9 +22,6 @@ from radiofix.service.parts import Parts
 from radiofix_drivers.reading import Refusal
 from radiofix_drivers.transports.mqtt import Link
 from radiofix_drivers.transports.mqtt_packets import Received, without_overlap
-
-_MOST_PENDING = 16 << 20  # bytes
-_MOST_TOPICS = 10_000
 
 
 class SharedInputs:
@@ -36,8 +34,6 @@ class SharedInputs:
         self._subjects: set[str] = set()
         self._client: Client | None = None
         self._subscriptions: dict[str, Subscription] = {}
-        self._arrived: list[Received] = []
-        self._topics: dict[str, str] = {}
 
     async def apply(
         self, connections: Connections, plan: Plan | None, *, leading: bool, reading: bool
@@ -96,44 +92,22 @@ class SharedInputs:
         if client is not self._client:
             self._client, self._subscriptions = client, {}
         for subject in self._subjects - self._subscriptions.keys():
-            self._subscriptions[subject] = await client.subscribe(
-                subject, self._group, self._receive, pending_bytes_limit=_MOST_PENDING
-            )
+            self._subscriptions[subject] = await client.subscribe(subject, self._group, _ignore)
         for subject in self._subscriptions.keys() - self._subjects:
-            await self._subscriptions.pop(subject).drain()  # type: ignore[no-untyped-call]
+            await self._subscriptions.pop(subject).unsubscribe()
 
-    async def _receive(self, message: Msg) -> None:
-        if (topic := self._topics.get(message.subject)) is None:
-            if message.subject.startswith(("$", "_INBOX.")):  # NATS' own, which a wide filter brings too
-                return
-            if len(self._topics) >= _MOST_TOPICS:
-                self._topics.clear()
-            topic = self._topics[message.subject] = topic_of(message.subject)
-        if (size := len(message.data)) > self._parts.config.limits.message_size:
-            self._parts.drops.add(
-                Refusal("too_large", f"a message of {size} bytes is above limits.message_size")
-            )
-            return
-        if not self._arrived:
-            asyncio.get_running_loop().call_soon(self._pass_on)
-        self._arrived.append((topic, message.data, False))
-
-    def _pass_on(self) -> None:
-        arrived, self._arrived = self._arrived, []
+    def receive(self, messages: list[Received]) -> None:
+        """From the queue group."""
+        most = self._parts.config.limits.message_size
+        if len(fitting := [each for each in messages if len(each[1]) <= most]) < len(messages):
+            refusal = Refusal("too_large", f"a message is above limits.message_size, {most} bytes")
+            self._parts.drops.add(refusal, len(messages) - len(fitting))
         if self._link is not None:
-            self._link.receive(arrived)
+            self._link.receive(fitting)
 
 
-def subjects_of(topic_filter: str) -> list[str]:
-    """The subjects under which NATS passes on the MQTT messages of this filter."""
-    wildcards = {"+": "*", "#": ">", "": "/"}
-    tokens = [wildcards.get(level) or level.replace(".", "//") for level in topic_filter.split("/")]
-    parent = [".".join(tokens[:-1])] if tokens[1:] and tokens[-1] == ">" else []  # `a/#` matches `a` too
-    return [".".join(tokens), *parent]
-
-
-def topic_of(subject: str) -> str:
-    return "/".join("" if token == "/" else token.replace("//", ".") for token in subject.split("."))
+async def _ignore(_: Msg) -> None:
+    """NATS' own messages, which a wide filter brings too. Those of devices never get here."""
 
 
 def _is_local(source: Input) -> bool:

@@ -17,6 +17,7 @@ from radiofix.service.cluster.timing import running
 from radiofix.service.cluster.wire import Partitioner, WireError
 from radiofix.service.parts import Parts
 from radiofix.service.presence import follow
+from radiofix.service.turns import MANY_TARGETS
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.output import as_away
 
@@ -54,7 +55,8 @@ class Mirror:
     def unsent(self, urgent: Collection[str]) -> list[Estimate]:
         """For a bulletin. The moves of `urgent` targets are not held back either."""
         due, self._changes = self._changes, {}
-        if elapsed() - self._moves_sent >= len(self._latest) / _RATE:
+        pause = max(len(self._latest) / _RATE, 1.0) if len(self._latest) > MANY_TARGETS else 0.0
+        if elapsed() - self._moves_sent >= pause:
             due, self._moves, self._moves_sent = due | self._moves, {}, elapsed()
         else:
             due |= {target: self._moves.pop(target) for target in self._moves.keys() & urgent}

@@ -9,6 +9,7 @@ import itertools
 import random
 import ssl
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Any
 
 import nats.errors
@@ -17,13 +18,13 @@ from nats.js import JetStreamContext
 
 from radiofix.config import ConfigError
 from radiofix.config.cluster import Cluster
+from radiofix.service.cluster.devices import divert_devices
 from radiofix.service.cluster.timing import running
 from radiofix.service.cluster.wire import INBOX
-from radiofix.service.drops import Drops
 from radiofix.service.endpoints import cluster_secret, tls_context
 from radiofix.service.health import Connection
-from radiofix_drivers.reading import Refusal
 from radiofix_drivers.transports import on_change
+from radiofix_drivers.transports.mqtt_packets import Received
 
 FAILURES = (nats.errors.Error, OSError)
 """What any request can end in. A timeout is an OSError."""
@@ -35,17 +36,17 @@ _LONGEST_PAUSE = 1.0
 class Session:
     """Raises `ConfigError` for a secret or certificate that cannot be read."""
 
-    def __init__(self, settings: Cluster, name: str, drops: Drops) -> None:
+    def __init__(self, settings: Cluster, name: str) -> None:
         self.connection = Connection("nats")
         self.refusal = ""
         """What the server's access rules have forbidden on this connection."""
         self._servers = random.sample(settings.servers, len(settings.servers))
         self._options = _login(settings)
         self._options["name"] = f"radiofix {name}"
-        self._drops, self._report = drops, on_change(self.connection.report)
+        self._report = on_change(self.connection.report)
         self._client: Client | None = None
         self._error: Exception | None = None
-        self._bug: Exception | None = None
+        self._bug: Exception | None = None  # in a callback, where nats-py would hush it up
 
     @property
     def connected(self) -> bool:
@@ -62,11 +63,15 @@ class Session:
     def jetstream(self) -> JetStreamContext:
         return self.client.jetstream(timeout=PATIENCE)
 
-    async def run(self, subscribe: Callable[[Client], Awaitable[None]]) -> None:
+    async def run(
+        self, subscribe: Callable[[Client], Awaitable[None]], receive: Callable[[list[Received]], None]
+    ) -> None:
+        """`receive` gets the messages of devices, under their MQTT topics."""
         servers, failures = itertools.cycle(self._servers), 0
         while running():
             url, client = next(servers), Client()
             self._error, self.refusal = None, ""
+            divert_devices(client, partial(self._guarded, receive))
             try:
                 await self._connect(client, url)
                 await subscribe(client)
@@ -105,12 +110,15 @@ class Session:
         if (version.major, version.minor) < _OLDEST_SERVER:
             raise ConnectionError(f"it is version {version.major}.{version.minor}, and 2.11 is needed")
 
+    def _guarded(self, receive: Callable[[list[Received]], None], messages: list[Received]) -> None:
+        try:
+            receive(messages)
+        except Exception as error:
+            self._bug = error
+
     async def _note(self, error: Exception) -> None:
-        if isinstance(error, nats.errors.SlowConsumerError):
-            if not error.subject.startswith("$"):
-                self._drops.add(Refusal("overload", "messages come from NATS faster than they are decoded"))
-        elif not isinstance(error, FAILURES):
-            self._bug = error  # of a callback; nats-py would carry on without a word
+        if not isinstance(error, FAILURES):
+            self._bug = error
         elif "permissions violation" in str(error):
             self.refusal = str(error).removeprefix("nats: ")
         else:

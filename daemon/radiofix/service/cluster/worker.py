@@ -52,7 +52,7 @@ class Worker:
         self._parts, self._count = parts, config.cluster.partitions
         self._id, self._name = secrets.token_hex(8), f"{socket.gethostname()}:{os.getpid()}"
         self._names = names = Names(config.mqtt.prefix)
-        self._session = session = Session(config.cluster, self._name, parts.drops)
+        self._session = session = Session(config.cluster, self._name)
         self._streams, self._beat = Streams(session, names, config.cluster), Beat(config)
         self._pins = [Pin(number, session, names, self._beat) for number in range(self._count)]
         self.members, self.holdings = members, holdings = Members(self._id, self._count), Holdings()
@@ -88,7 +88,7 @@ class Worker:
         self._connections, self._had_nats = connections, elapsed()
         self._parts.health.connections["nats"] = self._session.connection
         jobs = {
-            "nats": self._session.run(self._subscribe),
+            "nats": self._session.run(self._subscribe, self._inputs.receive),
             "streams": self._streams.run(lambda: self._blockage() is not None),
             "forwarder": self._forwarder.run(self._beat, self._pins, self._streams.ready),
             "bulletins": self._send_bulletins(),
