@@ -16,6 +16,7 @@ from radiofix.service.cluster.timing import FETCH, PIN_TIMEOUT, Beat, running
 from radiofix.service.cluster.wire import Names
 
 _MARGIN = 0.5  # seconds for what is published under a pin to arrive while that still holds
+_BRIEFLY = 0.15  # seconds; while an heir is asking too, a fetch takes all the time that it is given
 _MOST = 1000  # messages; also what the server lets a consumer leave unacknowledged
 
 
@@ -33,7 +34,7 @@ class Pin:
         """By stream sequence, so that a message that is delivered again is still there once."""
         self._session, self._stream, self._beat = session, names.readings_stream, beat
         self._id: str | None = None
-        self._valid_until = 0.0
+        self._valid_until = self._asked = 0.0
         self._releasing = False
         self._used: deque[int] = deque(maxlen=_MOST)
         self._wake = asyncio.Event()
@@ -76,9 +77,12 @@ class Pin:
                 await asyncio.sleep(0.1)
 
     async def _fetch(self) -> bool:
-        pull, asked = await self._subscription(), elapsed()
+        """Returns whether the next can wait for its beat. An heir keeps asking, to miss no moment."""
+        pull, began, owning = await self._subscription(), elapsed(), self.valid
+        asked = self._asked if pull.pending_msgs else began  # those answer the fetch before
+        self._asked = began
         try:
-            messages = await pull.fetch(_MOST, PATIENCE)
+            messages = await pull.fetch(_MOST, _BRIEFLY if owning else PATIENCE)
         except TimeoutError:
             messages = []
         finally:
@@ -93,7 +97,7 @@ class Pin:
                     await message.ack()
                 else:
                     self.inbox[sequence] = message
-        return bool(messages) or elapsed() - asked < PATIENCE / 2
+        return owning or bool(messages) or elapsed() - began < PATIENCE / 2
 
     async def _subscription(self) -> JetStreamContext.PullSubscription:
         client = self._session.client

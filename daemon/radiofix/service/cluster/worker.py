@@ -153,7 +153,8 @@ class Worker:
         if home is not None and home.link.connected.is_set():
             self._had_broker = elapsed()
         standing_by = home is None or not home.claim.free.is_set()
-        if standing_by or not self._streams.ready.is_set() or self._stepper.stalled_for() is not None:
+        joining = not (self._streams.ready.is_set() and (self.members.informed or self.holdings.held))
+        if standing_by or joining or self._stepper.stalled_for() is not None:
             return Fitness.UNFIT
         return Fitness.FIT if elapsed() - self._had_broker < _BROKER_MISSED_AFTER else Fitness.WITHOUT_BROKER
 
