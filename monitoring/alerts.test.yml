@@ -31,6 +31,21 @@ tests:
               summary: radiofix does not answer
               description: See `systemctl status radiofix` on the gateway.
 
+  - name: a takeover is quiet, and a cluster that stays in trouble is not
+    interval: 1m
+    input_series:
+      - series: radiofix_problem{job="radiofix", instance="gw", cause="cluster"}
+        values: 0x4 1 0x9 1x15
+    alert_rule_test:
+      - {eval_time: 8m, alertname: RadiofixClusterTrouble}
+      - eval_time: 25m
+        alertname: RadiofixClusterTrouble
+        exp_alerts:
+          - exp_labels: {job: radiofix, instance: gw, cause: cluster, severity: critical}
+            exp_annotations:
+              summary: radiofix reaches NATS, but its cluster does not work as it should
+              description: http://gw/healthz says what is wrong.
+
   - name: a slow first start is quiet, and a lasting problem is not
     interval: 1m
     input_series:

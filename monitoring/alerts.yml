@@ -40,6 +40,16 @@ groups:
           summary: radiofix is connected, but nothing gets through ({{ $labels.cause }})
           description: http://{{ $labels.instance }}/healthz says what is wrong.
 
+      # A takeover, or the election of a server, is over in seconds.
+      - alert: RadiofixClusterTrouble
+        expr: avg_over_time(radiofix_problem{cause="cluster"}[5m]) > 0.5
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: radiofix reaches NATS, but its cluster does not work as it should
+          description: http://{{ $labels.instance }}/healthz says what is wrong.
+
       # An empty site silences every sensor, so the others must be hearing something.
       - alert: RadiofixSensorSilent
         expr: >-

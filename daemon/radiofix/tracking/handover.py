@@ -16,7 +16,7 @@ from radiofix.tracking.estimate import ANONYMOUS, Estimate, has_passing_id
 from radiofix.tracking.output import as_away
 from radiofix.tracking.scene import Scene
 
-GRACE = 10.0  # seconds in which no target goes away: its sensors may be reconnecting too
+GRACE = 5.0  # seconds in which no target goes away: its sensors may be reconnecting too
 _SETTLING = 3.0  # seconds from its first estimate here
 _AT_REST = 0.1  # m/s
 _STRAYING = 2.0  # m/s at which an anonymous target may have left its course meanwhile

@@ -255,7 +255,7 @@ class Tracker:
         """Go on with another tracker's targets. Those that have no place here go away after a while."""
         roster, identities = self._roster, self._identities
         self._people.take_over(now, {each.last.target: each.last for each in handovers})
-        for last, heard, gap in handovers:
+        for last, heard, gap in (each for each in handovers if each.last.target not in roster.slots):
             target = last.target
             wanted = identities.target(target) == target and not identities.is_known_point(target)
             if has_filter := wanted and roster.has_room(target) and not has_passing_id(last):

@@ -30,7 +30,7 @@ BRIEF = list({PARTITIONER.of(f"brief-{n}"): f"brief-{n}" for n in range(200)}.va
 class Site:
     def __init__(self, servers, running, client):
         self.servers, self.workers, self.client = servers, running, client
-        self.places = PLACES | dict.fromkeys(BRIEF, (2, 2))
+        self.places = dict(PLACES)
 
     @contextmanager
     def sending(self):
@@ -80,6 +80,7 @@ def test_no_target_is_lost_when_workers_and_servers_fail(tmp_path):
         with site.sending():
             site.wait_tracked()
         every_reading_is_accounted_for(site)
+        site.places |= dict.fromkeys(BRIEF, (2, 2))
         with site.sending():
             any_worker_shows_the_whole_site(site, port)
             expected = site.events()
@@ -112,6 +113,8 @@ def test_no_target_is_lost_when_workers_and_servers_fail(tmp_path):
         wait_until(
             lambda: site.events() == expected, lambda: (site.events() - expected, expected - site.events())
         )
+        rooms = [each.json.get("room") for each in client.on("radiofix/targets/my%20bag/homeassistant")]
+        assert set(rooms[rooms.index("west") :]) == {"west"}
         assert b"offline" not in [each.payload for each in client.on("radiofix/status")]
         assert not any("horse" in worker.log for worker in running)
 
@@ -152,7 +155,8 @@ def any_worker_shows_the_whole_site(site, port):
         wait_until(lambda worker=worker: shown(worker) == {*EVERYBODY, *BRIEF})
         for target in (*BRIEF, "person:anna"):
             assert json.loads(worker.get(f"/map/detail?target={target}")[1])["cloud"]
-            assert json.loads(worker.get(f"/api/history?target={target}")[1])["points"]
+            path = f"/api/history?target={target}"
+            wait_until(lambda worker=worker, path=path: json.loads(worker.get(path)[1])["points"])
     topic = "radiofix/targets/my%20bag/homeassistant"
     site.client.wait(topic, lambda each: each.json.get("room") == "west")
     discovery = retained(port, "homeassistant/#", **LOGIN)

@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import dataclasses
 from collections.abc import Collection
+from typing import NamedTuple
 
 from nats.aio.client import Client
 from nats.aio.msg import Msg
@@ -24,26 +25,32 @@ from radiofix_drivers.transports.mqtt import Link
 from radiofix_drivers.transports.mqtt_packets import Received, without_overlap
 
 
+class Role(NamedTuple):
+    devices: bool
+    """It reads its own ports and adapters."""
+    topics: bool
+    """It takes a share of the broker's messages."""
+    network: bool
+
+
 class SharedInputs:
     def __init__(self, parts: Parts, session: Session, names: Names) -> None:
         self._parts, self._session, self._group = parts, session, f"radiofix-{names.site}"
         self._plan: Plan | None = None
-        self._applied: tuple[bool, bool] | None = None
+        self._applied: Role | None = None
         self._turn = asyncio.Lock()
         self._link: Link | None = None
         self._subjects: set[str] = set()
         self._client: Client | None = None
         self._subscriptions: dict[str, Subscription] = {}
 
-    async def apply(
-        self, connections: Connections, plan: Plan | None, *, leading: bool, reading: bool
-    ) -> None:
+    async def apply(self, connections: Connections, plan: Plan | None, role: Role) -> None:
         """Without a plan, the last one holds. It does nothing unless something has changed."""
         async with self._turn:
             self._plan = plan or self._plan
-            if self._plan is not None and (plan or (leading, reading) != self._applied):
-                self._applied = leading, reading
-                await connections.apply(self._share(self._plan, leading=leading, reading=reading))
+            if self._plan is not None and (plan or role != self._applied):
+                self._applied = role
+                await connections.apply(self._share(self._plan, role))
             with contextlib.suppress(*FAILURES):
                 await self.subscribe(self._session.client)
 
@@ -65,18 +72,18 @@ class SharedInputs:
         devices = [source.label for source in self._plan.devices if _is_local(source)]
         return devices + [each.address for each in self._plan.receivers if "://" not in each.address]
 
-    def _share(self, plan: Plan, *, leading: bool, reading: bool) -> Plan:
+    def _share(self, plan: Plan, role: Role) -> Plan:
         subscribe = self._join_queue_group if plan.config.nats_is_broker else self._share_subscriptions
-        if not reading:
+        if not role.topics:
             self._subjects = set()
         brokers = {
-            key: dataclasses.replace(broker, subscribe=subscribe if reading else _unsubscribe)
+            key: dataclasses.replace(broker, subscribe=subscribe if role.topics else _unsubscribe)
             if broker.name == HOME
             else broker
             for key, broker in plan.brokers.items()
-            if broker.name == HOME or (leading and reading)
+            if broker.name == HOME or role.network
         }
-        devices = [source for source in plan.devices if reading and (leading or _is_local(source))]
+        devices = [source for source in plan.devices if (role.devices if _is_local(source) else role.network)]
         return dataclasses.replace(plan, brokers=brokers, devices=devices)
 
     def _share_subscriptions(self, link: Link, filters: list[str]) -> None:

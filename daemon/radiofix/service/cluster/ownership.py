@@ -25,6 +25,8 @@ from radiofix.tracking.output import as_away
 
 log = logging.getLogger(__name__)
 
+_LONGEST_ELECTION = 12.0  # seconds for which the ledger's stream may be without a leading server
+
 
 class Ownership:
     """Only the stepping task may call its coroutines, so that no step sees a partition come or go."""
@@ -39,9 +41,11 @@ class Ownership:
         publisher: WorkerPublisher,
         partitioner: Partitioner,
     ) -> None:
-        self.partitioner = self._filed_by = partitioner
+        self.partitioner = partitioner
+        self._filed_by: Partitioner | None = None
         self.takeovers = 0
-        self.problem = ""
+        self.obstacles: dict[int, str] = {}
+        """Why a partition could not be taken over, or kept."""
         self._me, self._holdings, self._engine = me, holdings, engine
         self._ledger, self._mirror, self._publisher = ledger, mirror, publisher
 
@@ -60,20 +64,22 @@ class Ownership:
         try:
             contents = await self._ledger.read(pin.number)
         except WireError as error:
-            self.problem = f"the record of partition {pin.number} {error}"
+            self.obstacles[pin.number] = f"the record of partition {pin.number} {error}"
             return
         except FAILURES:
             return
         holding.sequence, before, now = contents.sequence, contents.last, time.time()
         if before.writer != self._me:
             self.concede([pin.number])
-        targets = [each._replace(last=self._mirror.freshest(each.last)) for each in inherited(contents, now)]
+        unknown = [each for each in inherited(contents, now) if each.last.target not in holdings.latest]
+        targets = [each._replace(last=self._mirror.freshest(each.last)) for each in unknown]
         if not await self._write(holding, Record(self._me, now, targets)):
             return
         await self._engine.call(lambda tracker: tracker.let_go(self._within([pin.number])))
         await self._engine.call(lambda tracker: tracker.take_over(now, targets))
         self._mirror.correct({pin.number: contents})
-        holdings.held[pin.number], self.takeovers, self.problem = holding, self.takeovers + 1, ""
+        holdings.held[pin.number], self.takeovers, self._filed_by = holding, self.takeovers + 1, None
+        self.obstacles.pop(pin.number, None)
         holdings.in_doubt.discard(pin.number)
         holdings.latest |= {each.last.target: each.last for each in targets}
         holdings.filed |= {each.last.target: pin.number for each in targets}
@@ -142,7 +148,7 @@ class Ownership:
         )
 
     async def refile(self) -> None:
-        """A reload can move a target to another partition, as when a device is given to a person."""
+        """A new configuration can move a target to another partition, as by giving a device to a person."""
         if self._filed_by is self.partitioner:
             return
         self._filed_by, holdings = self.partitioner, self._holdings
@@ -169,13 +175,14 @@ class Ownership:
         return Record(self._me, time.time(), await self._engine.call(lambda each: each.handovers(estimates)))
 
     async def _write(self, holding: Holding, record: Record) -> bool:
-        """It is tried for as long as the pin holds. After a failure, the holding is no longer valid."""
+        """After a failure, the holding is no longer valid."""
         entry, number = Entry.of(record, holding.sequence), holding.pin.number
-        while holding.valid and running():
+        deadline = elapsed() + _LONGEST_ELECTION
+        while holding.valid and elapsed() < deadline and running():
             try:
                 holding.sequence = await self._ledger.write(number, entry)
             except nats.errors.MaxPayloadError:
-                self.problem = f"partition {number} has too many targets: raise max_payload in nats-server"
+                self.obstacles[number] = f"the record of partition {number} is above the servers' max_payload"
                 break
             except ReplacedError:
                 break

@@ -16,7 +16,7 @@ from radiofix.service.clocks import elapsed
 from radiofix.service.cluster.answers import SiteAnswers
 from radiofix.service.cluster.forwarding import Forwarder
 from radiofix.service.cluster.holdings import Holdings
-from radiofix.service.cluster.inputs import SharedInputs
+from radiofix.service.cluster.inputs import Role, SharedInputs
 from radiofix.service.cluster.learning import SharedLearning
 from radiofix.service.cluster.ledger import Ledger
 from radiofix.service.cluster.members import BULLETIN_EVERY, Bulletin, Fitness, Members
@@ -37,7 +37,7 @@ from radiofix.web.source import Source
 
 _ESTIMATES_IN_A_BULLETIN = 1000
 _TROUBLE_AFTER = 5.0  # seconds; longer than a takeover
-_BROKER_MISSED_AFTER = 2.0
+_MISSED_AFTER = 2.0  # seconds without the broker, or without NATS
 _LEAVING = 5.0  # seconds for each stage of it
 
 
@@ -121,15 +121,14 @@ class Worker:
                 await self._until(lambda: not self._forwarder.waiting)
         self._leaving = True
         await asyncio.sleep(2 * BULLETIN_EVERY)  # workers that stop together must not count on each other
-        last = self.members.alone
         self._will.need(False)
-        self._stepper.closing_site, self._stepper.resigned = last, True
+        self._stepper.closing_site, self._stepper.resigned = self.members.alone, True
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_LEAVING):
                 await self._until(lambda: not (self.holdings.held or any(pin.busy for pin in self._pins)))
         home = self._parts.publisher.home
         await self._connections.close()
-        if last and home is not None and home.claim.free.is_set():
+        if self.members.alone and home is not None and home.claim.free.is_set():
             await self._will.execute(home.link.endpoint)
 
     def metrics(self) -> Mapping[str, float]:
@@ -156,7 +155,7 @@ class Worker:
         joining = not (self._streams.ready.is_set() and (self.members.informed or self.holdings.held))
         if standing_by or joining or self._stepper.stalled_for() is not None:
             return Fitness.UNFIT
-        return Fitness.FIT if elapsed() - self._had_broker < _BROKER_MISSED_AFTER else Fitness.WITHOUT_BROKER
+        return Fitness.FIT if elapsed() - self._had_broker < _MISSED_AFTER else Fitness.WITHOUT_BROKER
 
     async def _subscribe(self, client: Client) -> None:
         await self._inputs.subscribe(client)
@@ -215,10 +214,11 @@ class Worker:
 
     def _problem(self) -> str | None:
         until, unreadable = self._unreadable
+        obstacles = (self._ownership.obstacles.get(pin.number) for pin in self._pins if pin.wanted_since)
         return (
             (self._session.refusal and f"the access rules of NATS stand in the way: {self._session.refusal}")
             or self._streams.problem
-            or self._ownership.problem
+            or next(filter(None, obstacles), None)
             or (elapsed() < until and unreadable)
             or self._blockage()
             or self.members.problem()
@@ -236,9 +236,11 @@ class Worker:
         return None
 
     async def _apply_inputs(self, plan: Plan | None = None) -> None:
-        await self._inputs.apply(
-            self._connections, plan, leading=self.holdings.leading, reading=self._reading
-        )
+        # One that cannot pass messages on must not take them away from the others.
+        passing_on = self._streams.ready.is_set() and elapsed() - self._had_nats < _MISSED_AFTER
+        reading = self._reading
+        role = Role(devices=reading, topics=reading and passing_on, network=reading and self.holdings.leading)
+        await self._inputs.apply(self._connections, plan, role)
 
     async def _follow_lead(self) -> None:
         while self._reading and running():
