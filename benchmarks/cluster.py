@@ -37,9 +37,12 @@ from radiofix.evaluation.scoring import match
 # isort: split
 from support.broker import Client, wait_until
 from support.cluster import Servers, frozen, wait_balanced, workers
+from support.daemon import patched
 
 POSITIONS = "radiofix/targets/+/position"
 _WARM_UP = 4.0  # seconds
+# Evidence is gathered as usual. Fits soon come once an hour, and here would only make both sides look alike.
+_WITHOUT_FITS = patched("from radiofix.calibration.learner import Learner; Learner.job = lambda _: None")
 
 
 @contextlib.contextmanager
@@ -185,57 +188,49 @@ def accuracy(options: argparse.Namespace) -> None:
     print_table(("Site", "Learning", "One daemon: median / p90, m", "Three workers", "Ratio"), rows)
 
 
-def _cost(load: Load, count: int, seconds: float) -> tuple[float, float, int, int]:
-    """CPU seconds for each reading, of the workers and of the servers; readings lost; a worker's memory.
-
-    Without workers, it is one daemon that has the servers as its broker.
-    """
+def _cost_row(load: Load, count: int, seconds: float) -> list[object]:
+    """One daemon takes the same messages at the same time, so that a busy machine slows both alike."""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(_folder())
         servers = stack.enter_context(Servers(folder, 3))
         port, interval = servers.each[0].mqtt_port, Filter().interval
-        if count:
-            running = stack.enter_context(workers(folder, SITE | {"cluster": servers.table}, count))
-        else:
-            running = [
-                stack.enter_context(Daemon(folder, SITE | {"mqtt": {"url": f"mqtt://127.0.0.1:{port}"}}))
-            ]
+        beside = {
+            "mqtt": {"url": f"mqtt://127.0.0.1:{port}", "prefix": "alone"},
+            "inputs": [{"topic": READINGS}],
+        }
+        alone = [stack.enter_context(Daemon(folder, SITE | beside, command=_WITHOUT_FITS))]
+        running = stack.enter_context(
+            workers(folder, SITE | {"cluster": servers.table}, count, command=_WITHOUT_FITS)
+        )
         hosts = [SimpleNamespace(process=process) for process in servers.processes.values()]
 
         def totals() -> np.ndarray:
-            used = sum(each.metric("readings_total") for each in running)
-            return np.array([used, sum(map(cpu_seconds, running)), sum(map(cpu_seconds, hosts))])
+            used = [sum(each.metric("readings_total") for each in group) for group in (alone, running)]
+            return np.array([*used, *(sum(map(cpu_seconds, group)) for group in (alone, running, hosts))])
 
         uvloop.run(offer(load, port, _WARM_UP, interval))
         before = totals()
-        sent, _ = uvloop.run(offer(load, port, seconds, interval))
-        used, own, nats = totals() - before
-        return own / used, nats / used, round(sent - used), max(each.memory() for each in running)
+        sent, probes = uvloop.run(offer(load, port, seconds, interval))
+        used_alone, used, cpu_alone, cpu, cpu_servers = totals() - before
+        one, many = 1e6 * cpu_alone / used_alone, 1e6 * cpu / used
+        return [
+            count,
+            *(f"{one:.1f}", f"{many:.1f}", f"{many / one:.2f}", f"{1e6 * cpu_servers / used:.1f}"),
+            round(sent - used),
+            f"{1000 * np.percentile(probes.latencies, 99):.0f}",
+        ]
 
 
 def cost(options: argparse.Namespace) -> None:
     loads = {
-        f"{options.tags:,} tags × 8 a second, arrays of 100": Load(options.tags, 8 * options.tags, 100),
-        "500 tags × 8 a second, one JSON message each": Load(500, 4000),
+        f"{options.tags:,} tags, arrays of 100": Load(options.tags, 8 * options.tags, 100),
+        "500 tags, one JSON message each": Load(500, 4000),
     }
+    header = "One daemon, µs", "Workers, µs", "Ratio", "Servers, µs", "Dropped", "99th percentile, ms"
     for name, load in loads.items():
-        counts = (0, 1, 2, 3, 4, 0)  # the daemon twice, to show how much the machine varies
-        results = [_cost(load, count, options.seconds) for count in counts]
-        alone = (results[0][0] + results[-1][0]) / 2
-        rows = (
-            [
-                f"{count} workers" if count else "One daemon",
-                *(
-                    f"{1e6 * own:.1f}",
-                    f"{own / alone:.2f}",
-                    f"{1e6 * nats:.1f}",
-                    f"{lost}",
-                    f"{memory / 1e6:.0f}",
-                ),
-            ]
-            for count, (own, nats, lost, memory) in zip(counts, results, strict=True)
+        print_table(
+            (f"Workers for {name}", *header), (_cost_row(load, n, options.seconds) for n in range(1, 5))
         )
-        print_table((name, "µs a reading", "Ratio", "Servers' µs", "Dropped", "Largest process, MB"), rows)
 
 
 PARTS = {part.__name__: part for part in (takeover, accuracy, cost)}

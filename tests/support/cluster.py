@@ -58,13 +58,13 @@ class Servers:
 
 
 @contextlib.contextmanager
-def workers(folder, tables, count):
+def workers(folder, tables, count, **options):
     """They start together, and on entry share the partitions evenly."""
     with contextlib.ExitStack() as stack:
         started = []
         for number in range(count):
             (own := folder / f"worker{number}").mkdir()
-            started.append(Daemon(own, tables).start())
+            started.append(Daemon(own, tables, **options).start())
             stack.push(started[-1])
         for worker in started:
             worker.wait_ready()

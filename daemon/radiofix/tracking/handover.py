@@ -100,6 +100,7 @@ class Inheritance:
                 estimate.zone_probability = round(1 - (estimate.zone_probability or 0.0), 3)
                 estimate.zone, estimate.floor = last.zone, last.floor
             if track is not None:
+                track["zone_mass"] = estimate.zone_probability or 0.0
                 _resume(track, last, scene, first=first)
         return True
 

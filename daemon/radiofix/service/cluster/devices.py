@@ -4,6 +4,7 @@ nats-py takes longer over one message than tracking takes over its reading. So t
 of the byte stream here, many at a time, and nats-py keeps all the rest.
 """
 
+import asyncio
 from collections.abc import Callable
 
 import nats.errors
@@ -14,6 +15,8 @@ from radiofix_drivers.transports.mqtt_packets import Received
 _NOT_DEVICES = (b"$", b"_INBOX.")
 _MOST_TOPICS = 10_000
 _LONGEST_LINE = 1 << 20
+# A read costs as much as a dozen messages. After one of so few bytes, more may gather for so many seconds.
+_TRICKLE, _GATHERING = 16_000, 0.01
 
 
 def subjects_of(topic_filter: str) -> list[str]:
@@ -81,6 +84,9 @@ def divert_devices(client: Client, receive: Callable[[list[Received]], None]) ->
             raise nats.errors.ProtocolError from None
         if messages:
             receive(messages)
-        await parse(others)
+        if others:
+            await parse(others)
+        if messages and len(data) < _TRICKLE:
+            await asyncio.sleep(_GATHERING)
 
     parser.parse = split_and_parse  # type: ignore[method-assign]
