@@ -194,13 +194,15 @@ def _cost_row(load: Load, count: int, seconds: float) -> list[object]:
         folder = stack.enter_context(_folder())
         servers = stack.enter_context(Servers(folder, 3))
         port, interval = servers.each[0].mqtt_port, Filter().interval
+        # A large site publishes batches too.
+        mqtt = {"batch": load.array > 1, "positions": load.array == 1}
         beside = {
-            "mqtt": {"url": f"mqtt://127.0.0.1:{port}", "prefix": "alone"},
+            "mqtt": mqtt | {"url": f"mqtt://127.0.0.1:{port}", "prefix": "alone"},
             "inputs": [{"topic": READINGS}],
         }
         alone = [stack.enter_context(Daemon(folder, SITE | beside, command=_WITHOUT_FITS))]
         running = stack.enter_context(
-            workers(folder, SITE | {"cluster": servers.table}, count, command=_WITHOUT_FITS)
+            workers(folder, SITE | {"mqtt": mqtt, "cluster": servers.table}, count, command=_WITHOUT_FITS)
         )
         hosts = [SimpleNamespace(process=process) for process in servers.processes.values()]
 
@@ -217,16 +219,18 @@ def _cost_row(load: Load, count: int, seconds: float) -> list[object]:
             count,
             *(f"{one:.1f}", f"{many:.1f}", f"{many / one:.2f}", f"{1e6 * cpu_servers / used:.1f}"),
             round(sent - used),
-            f"{1000 * np.percentile(probes.latencies, 99):.0f}",
+            "{:.0f} / {:.0f}".format(*1000 * np.percentile(probes.latencies, [50, 99]))
+            if probes.latencies
+            else "",
         ]
 
 
 def cost(options: argparse.Namespace) -> None:
     loads = {
-        f"{options.tags:,} tags, arrays of 100": Load(options.tags, 8 * options.tags, 100),
+        f"{options.tags:,} tags, arrays of 100, `batch`": Load(options.tags, 8 * options.tags, 100),
         "500 tags, one JSON message each": Load(500, 4000),
     }
-    header = "One daemon, µs", "Workers, µs", "Ratio", "Servers, µs", "Dropped", "99th percentile, ms"
+    header = "One daemon, µs", "Workers, µs", "Ratio", "Servers, µs", "Dropped", "Latency: median / p99, ms"
     for name, load in loads.items():
         print_table(
             (f"Workers for {name}", *header), (_cost_row(load, n, options.seconds) for n in range(1, 5))

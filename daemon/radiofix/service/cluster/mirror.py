@@ -21,7 +21,7 @@ from radiofix.service.turns import MANY_TARGETS
 from radiofix.tracking.estimate import Estimate
 from radiofix.tracking.output import as_away
 
-_RATE = 5_000  # positions a second that the whole site sends to each worker; changes are not held back
+_RATE = 2_500  # positions a second that the whole site sends to each worker; changes are not held back
 
 
 class Mirror:
