@@ -14,7 +14,14 @@ from radiofix.tracking.scene import Scene
 
 _LEARNED = (
     *("looks_back", "flatness", "polarity", "weakest", "floored", "tallied", "cadence"),
-    *("residual", "residual_time", "offset_log_likelihood", "fault_log_odds", "sound_probability", "correction"),
+    *(
+        "residual",
+        "residual_time",
+        "offset_log_likelihood",
+        "fault_log_odds",
+        "sound_probability",
+        "correction",
+    ),
 )
 _MEMORY = 60.0  # seconds over which readings count as experience
 _BETTER_INFORMED = 2.0  # times the experience
