@@ -11,6 +11,7 @@ import nkeys
 import pytest
 
 from radiofix import load_config
+from radiofix.service.metrics import METRICS
 from radiofix.service.state import state_file
 from radiofix.site.calibration_file import write_calibration
 from radiofix.site.fit import in_force
@@ -98,6 +99,8 @@ def test_workers_share_a_broker_a_port_and_a_calibration_and_are_replaced_in_tur
         for worker in (first, second):
             worker.wait_healthy()
             worker.wait_metric("sensor_gain_decibels", 1.5, sensor="ne")
+        served = {sample.name for sample in first.samples()}
+        assert served >= {f"radiofix_{name}" for name in METRICS if name.startswith("cluster_")}
 
         for tag in TAGS:
             client.publish("radiofix/readings", sighting(tag, 2, 4))
