@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The speed figures of docs/performance.md. Needs mosquitto and an otherwise idle machine.
+# The speed figures of docs/how-it-works/performance.md. Needs mosquitto and an otherwise idle machine.
 bench: .venv/.runtime
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.replay

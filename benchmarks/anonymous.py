@@ -1,4 +1,4 @@
-"""Measure the tracking of anonymous targets, and print the tables of docs/anonymous.md.
+"""Measure the tracking of anonymous targets, for docs/how-it-works/multi-target-filters.md.
 
 python -m benchmarks.anonymous [--recordings FOLDER] [--tune]
 """

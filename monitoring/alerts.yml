@@ -1,4 +1,4 @@
-# What each alert means, and what to do: docs/monitoring.md
+# What each alert means, and what to do: docs/guides/monitoring.md
 groups:
   - name: radiofix
     rules:

@@ -1,8 +1,8 @@
-"""Follow docs/household.md with a real Home Assistant, whose proxies and phone are simulated.
+"""Follow docs/guides/home.md with a real Home Assistant, whose proxies and phone are simulated.
 
     checks/home_assistant/run HASS...
 
-HASS is the command that starts Home Assistant. See docs/bluetooth.md.
+HASS is the command that starts Home Assistant. See docs/how-it-works/verification.md.
 """
 
 import math
@@ -27,7 +27,7 @@ from support.daemon import COLD_START, RADIOFIX
 from support.needs import ROOT
 
 KEY, LOGIN = "ec0234a357c8ad05341010a60a397d9b", {"username": "radiofix", "password": "for the check"}
-PAGE = (ROOT / "docs" / "household.md").read_text()
+PAGE = (ROOT / "docs/guides/home.md").read_text()
 HOME = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
 PROXIES = {
     table["aliases"][0]: (name, table["position"]) for name, table in tomllib.loads(HOME)["sensors"].items()

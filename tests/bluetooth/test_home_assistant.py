@@ -93,7 +93,7 @@ def test_the_integration_has_radiofixs_version():
 
 
 def test_the_households_configuration_is_valid(tmp_path, monkeypatch):
-    [text] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/household.md").read_text(), re.DOTALL)
+    [text] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/guides/home.md").read_text(), re.DOTALL)
     (tmp_path / "anna.irk").write_text("ab" * 16)
     monkeypatch.chdir(tmp_path)
     assert radiofix.load_config(tomllib.loads(text)).people["anna"].name == "Anna"

@@ -1,4 +1,4 @@
-"""docs/configuration.md has one table for each kind of TOML table, with a row for each key."""
+"""docs/reference/configuration.md has one table for each kind of TOML table, with a row for each key."""
 
 import re
 import tomllib
@@ -11,7 +11,7 @@ from radiofix import load_config
 from radiofix.config.convert import sections
 from support.needs import ROOT
 
-MANUAL = (ROOT / "docs/configuration.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/reference/configuration.md").read_text(encoding="utf-8")
 
 
 def rows(header):
@@ -40,7 +40,7 @@ def test_the_manual_has_each_key_with_its_default_and_choices(header, section):
             assert [word for word in get_args(field.type) if f"`{word}`" not in meaning] == []
 
 
-@pytest.mark.parametrize("page", ["configuration.md", "getting-started.md"])
+@pytest.mark.parametrize("page", ["reference/configuration.md", "getting-started.md"])
 def test_the_examples_on_a_page_add_up_to_a_valid_configuration(page):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     tables = tomllib.loads("\n".join(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)))

@@ -18,7 +18,9 @@ def load(**keys):
 def test_the_manual_has_a_working_example_of_every_format(monkeypatch):
     monkeypatch.setenv("LORA_PASSWORD", "key")
     shown = set()
-    for example in re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "devices.md").read_text(), re.DOTALL):
+    for example in re.findall(
+        r"```toml\n(.*?)```", (ROOT / "docs/reference/devices.md").read_text(), re.DOTALL
+    ):
         site = {**SITE, "site": {"bounds": [[0, 0], [900, 900]], "origin": [52.5, 13.4]}}
         shown |= {source.format for source in load_config(site | tomllib.loads(example)).inputs}
     assert shown == FORMATS.keys()

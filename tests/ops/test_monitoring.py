@@ -32,7 +32,9 @@ def test_each_alert_is_seen_to_fire_and_to_stay_quiet_and_is_in_the_manual():
     names = [rule["alert"] for rule in RULES]
     assert seen == set(itertools.product(names, [True, False]))
     assert (
-        re.findall(r"^\| `(Radiofix\w+)`", (needs.ROOT / "docs/monitoring.md").read_text(), re.MULTILINE)
+        re.findall(
+            r"^\| `(Radiofix\w+)`", (needs.ROOT / "docs/guides/monitoring.md").read_text(), re.MULTILINE
+        )
         == names
     )
 

@@ -183,5 +183,5 @@ def test_junk_is_a_problem_only_while_it_keeps_coming_without_any_reading(now, p
 
 
 def test_the_manual_explains_each_cause():
-    manual = (needs.ROOT / "docs" / "metrics.md").read_text().partition("## Health")[2]
+    manual = (needs.ROOT / "docs/reference/metrics.md").read_text().partition("## Health")[2]
     assert [cause for cause in CAUSES if f"| `{cause}` |" not in manual] == []

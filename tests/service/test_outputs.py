@@ -188,7 +188,7 @@ def test_only_named_targets_up_to_the_limit_have_series(site):
 
 def test_every_metric_is_served_documented_and_passes_promtool(site):
     daemon, client, *_ = site
-    manual = (needs.ROOT / "docs" / "metrics.md").read_text()
+    manual = (needs.ROOT / "docs/reference/metrics.md").read_text()
     documented = set(re.findall(r"^\| `(radiofix_\w+)`", manual, re.MULTILINE))
     assert documented > {f"radiofix_{name}" for name in METRICS}
 
@@ -210,7 +210,7 @@ def test_every_metric_is_served_documented_and_passes_promtool(site):
 
 
 def test_the_manual_lists_every_field_of_an_estimate():
-    section = (needs.ROOT / "docs" / "topics.md").read_text().split("## ")[1]
+    section = (needs.ROOT / "docs/reference/topics.md").read_text().split("## ")[1]
     fields = [
         name for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE) for name in cell.split(", ")
     ]

@@ -228,7 +228,7 @@ class Daemon:
 
 def require_nats() -> None:
     if not (find_spec("nats") and find_spec("nkeys")):
-        raise ConfigError("a cluster needs the NATS client: pip install 'radiofix[cluster]'")
+        raise ConfigError("a cluster needs the NATS client: pip install '.[cluster]'")
 
 
 def _as_worker(parts: Parts, daemon: Daemon) -> "Worker":

@@ -109,5 +109,5 @@ def test_only_a_cluster_needs_the_extra(tmp_path):
     command = [*patched("import sys; sys.modules['nats'] = None"), "run", "-c", tmp_path / "site.toml"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode != 0
-    assert "pip install 'radiofix[cluster]'" in done.stderr
+    assert "pip install '.[cluster]'" in done.stderr
     assert "Traceback" not in done.stderr
