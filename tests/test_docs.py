@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 SITE = {
     "site": {"bounds": [[0, 0], [900, 900]], "origin": [52.5, 13.4]},
-    "sensors": {name: {"position": [0, 0]} for name in ("gate", "north", "porch", "tower")},
+    "sensors": {"gate": {"position": [0, 0]}},
     "floors": {"ground": {"elevation": 0}},
 }
 """What an example of a few tables takes for granted."""
