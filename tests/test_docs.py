@@ -17,7 +17,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 SITE = {
     "site": {"bounds": [[0, 0], [900, 900]], "origin": [52.5, 13.4]},
-    "sensors": {"gate": {"position": [0, 0]}},
+    "sensors": {name: {"position": [0, 300 * row]} for row, name in enumerate(["gate", "shed", "mast"])},
     "floors": {"ground": {"elevation": 0}},
 }
 """What an example of a few tables takes for granted."""

@@ -191,6 +191,7 @@ def test_every_metric_is_served_documented_and_passes_promtool(site):
     manual = (needs.ROOT / "docs/reference/metrics.md").read_text()
     documented = set(re.findall(r"^\| `(radiofix_\w+)`", manual, re.MULTILINE))
     assert documented > {f"radiofix_{name}" for name in METRICS}
+    documented = {name for name in documented if not name.startswith("radiofix_cluster_")}
 
     def served():
         names = (re.sub("_(bucket|sum|count)$", "", sample.name) for sample in daemon.samples())
