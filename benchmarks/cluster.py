@@ -30,8 +30,8 @@ from benchmarks.traffic import (
     walking_readings,
 )
 from radiofix import Estimate
-from radiofix.config.filter import Filter
-from radiofix.config.syntax import read_toml
+from radiofix.config.keys.filter import Filter
+from radiofix.config.loading.syntax import read_toml
 from radiofix.evaluation.scoring import match
 
 # isort: split

@@ -12,7 +12,7 @@ from benchmarks.tables import print_table
 from radiofix.service.history import changes
 from radiofix.service.history.backlog import SHORTEST_GAP, Batch, Point, Visit
 from radiofix.service.history.database import connect, history_file
-from radiofix.service.state import state_file
+from radiofix.service.stepping.saved_calibration import state_file
 from support.daemon import Daemon, room
 
 TARGETS, DAYS = 100, 30

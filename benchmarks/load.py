@@ -18,7 +18,7 @@ import uvloop
 
 from benchmarks.tables import print_table
 from benchmarks.traffic import PROBES, RADIOFIX, Daemon, Load, broker_folder, cpu_seconds, offer, site
-from radiofix.config.filter import Filter
+from radiofix.config.keys.filter import Filter
 
 Row = tuple[str, str, str]
 """What was measured, the result, and the goal."""

@@ -16,8 +16,8 @@ from PIL import Image
 from benchmarks.tables import print_table
 from radiofix import Tracker
 from radiofix.config import Config
-from radiofix.config.load import load_with_no_sensors
-from radiofix.config.site import Sensor
+from radiofix.config.keys.site import Sensor
+from radiofix.config.loading.load import load_with_no_sensors
 from radiofix.evaluation.scoring import Match, match, summarise
 from radiofix.planning import plan_sensors
 from radiofix.simulation import Radio, Simulation, Walk, tour

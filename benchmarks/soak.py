@@ -26,7 +26,7 @@ from benchmarks.traffic import (
     site,
     walking_readings,
 )
-from radiofix.service.topics import batch_topic
+from radiofix.service.shared.topics import batch_topic
 from radiofix_drivers import Reading
 
 DAY = 86_400

@@ -17,11 +17,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from radiofix.service.topics import batch_topic, position_topic, readings_topic
+from radiofix.service.shared.topics import batch_topic, position_topic, readings_topic
 from radiofix.simulation import grid_site
 from radiofix_drivers import Reading
+from radiofix_drivers.transports.broker.packets import Received
 from radiofix_drivers.transports.mqtt import Endpoint, Link
-from radiofix_drivers.transports.mqtt_packets import Received
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.broker import Mosquitto

@@ -1,7 +1,10 @@
+import pytest
 from hypothesis import HealthCheck, settings
 
 import radiofix
 from radiofix.kernel.filters.moves.choice import MOVES
+from support.broker import Mosquitto
+from support.daemon import SerialPort
 
 settings.register_profile(
     "quick",
@@ -14,12 +17,20 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-def pytest_sessionstart(session):
-    """Load the kernel before parallel tests start, so that none waits for the compiler under a time limit.
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as running:
+        yield running
 
-    Compiled functions share code with those loaded before them, which changes the rounding. One order
-    of loading makes seeded results independent of how the tests are dealt out.
-    """
+
+@pytest.fixture
+def port(tmp_path):
+    with SerialPort(tmp_path / "tty") as plugged_in:
+        yield plugged_in
+
+
+def pytest_sessionstart(session):
+    """Load the kernel before parallel tests start, so that none waits for the compiler under a time limit."""
     if getattr(session.config.option, "numprocesses", None) or hasattr(session.config, "workerinput"):
         site = {
             "site": {"bounds": [[0, 0], [9, 9]]},

@@ -10,12 +10,12 @@ import numpy as np
 
 from benchmarks.kernel import workload as w
 from radiofix import load_config
-from radiofix.config.targets import Target
+from radiofix.config.keys.targets import Target
 from radiofix.kernel import records
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import in_force
-from radiofix.tracking.bank import Bank
-from radiofix.tracking.scene import build_scene
+from radiofix.tracking.filters.bank import Bank
+from radiofix.tracking.filters.scene import build_scene
 
 # What makes the kernel a textbook filter: each reading counts in full, and nothing is held or recovered.
 TEXTBOOK = {

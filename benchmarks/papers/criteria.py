@@ -13,7 +13,7 @@ from radiofix.kernel.arithmetic.weights import normalise
 from radiofix.kernel.filters.emim import effective_size
 from radiofix.simulation import grid_site
 from radiofix.site.layout import site_layout
-from radiofix.tracking.model import build_model, derived_threshold
+from radiofix.tracking.filters.parameters import build_model, derived_threshold
 
 PAPER_THRESHOLDS = {0.5: 0.62, 0.0: 0.5, -math.inf: 0.125}
 _ALPHAS = (None, 0.5, 0.0, -0.5, -5.0, -math.inf)

@@ -17,9 +17,9 @@ from msgspec.structs import replace
 from radiofix.evaluation.scoring import Match
 from radiofix.evaluation.tuning import matches_of
 from radiofix.site.fit import in_force
-from radiofix.tracking.bank import Bank
-from radiofix.tracking.output import estimates_of
-from radiofix.tracking.scene import build_scene
+from radiofix.tracking.filters.bank import Bank
+from radiofix.tracking.filters.output import estimates_of
+from radiofix.tracking.filters.scene import build_scene
 
 _COPIES = 8  # of each target while timing, so that the call from Python counts for little
 _SETTLING, _TIMED = 20, 240  # steps: of each recording, and of all together

@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from benchmarks.kernel.with_radiofix import CONSTANT_VELOCITY, TEXTBOOK
 from radiofix import Tracker, load_config
-from radiofix.tracking import model
+from radiofix.tracking.filters import parameters as model
 
 
 @contextmanager

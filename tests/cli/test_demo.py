@@ -9,7 +9,7 @@ from urllib.request import urlopen
 import pytest
 
 from radiofix import load_config
-from radiofix.cli.demo import ScenarioName
+from radiofix.cli.commands.demo.command import ScenarioName
 from radiofix.evaluation.weaknesses import weaknesses
 from radiofix.simulation.scenarios import SCENARIOS
 from radiofix.site.coverage import coverage

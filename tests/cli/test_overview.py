@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from radiofix.cli.overview import Overview
-from radiofix_drivers.transports.file_tables import read_tables
+from radiofix.cli.shared.overview import Overview
+from radiofix_drivers.recordings.tables import read_tables
 from radiofix_drivers.transports.files import RecordingError, read_truth
 
 NOW = 1767312000

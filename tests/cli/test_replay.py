@@ -136,9 +136,9 @@ def test_a_terminal_gets_a_progress_bar_that_stays_out_of_the_estimates(replay, 
 
 def test_memory_does_not_grow_with_the_recording(replay, folder, monkeypatch):
     monkeypatch.setattr(
-        "radiofix_drivers.transports.file_tables._BLOCK", 200
+        "radiofix_drivers.recordings.tables._BLOCK", 200
     )  # so that short files are long enough
-    monkeypatch.setattr("radiofix_drivers.transports.time_order._IN_MEMORY", 1)
+    monkeypatch.setattr("radiofix_drivers.recordings.time_order._IN_MEMORY", 1)
 
     def peak(duration):
         record("long.jsonl", duration)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radiofix import ConfigError, load_config
-from radiofix.config.convert import sections
+from radiofix.config.loading.convert import sections
 
 SITE = """\
 [site]

@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from radiofix import load_config
-from radiofix.config.convert import sections
+from radiofix.config.loading.convert import sections
 from support.needs import ROOT
 
 MANUAL = (ROOT / "docs/reference/configuration.md").read_text(encoding="utf-8")

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from radiofix_drivers import Reading
 from radiofix_drivers.reading import RANGES, fault
+from radiofix_drivers.recordings import tables as file_tables
 from radiofix_drivers.table import ReadingTable
-from radiofix_drivers.transports import file_tables
 from radiofix_drivers.transports.files import RecordingError, read_recording
 
 NUMBERS = st.sampled_from([0.0, 1.5, -60.0, 500.0, math.nan, math.inf])

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from radiofix.config.write import to_toml
+from radiofix.editor.drafting.workspace import Workspace
 from radiofix.editor.proposals import found_sensors, further_sensors
 from radiofix.editor.refusal import RefusedError
-from radiofix.editor.workspace import Workspace
 from radiofix_drivers.reading import Reading
 from support.editor import SENSORS, house, level
 

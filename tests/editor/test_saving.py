@@ -8,10 +8,10 @@ import pytest
 from PIL import Image
 
 from radiofix.config import ConfigError, load_config
-from radiofix.editor.changes import changes
-from radiofix.editor.draft import Draft, draft_of
+from radiofix.editor.drafting.changes import changes
+from radiofix.editor.drafting.draft import Draft, draft_of
+from radiofix.editor.drafting.workspace import Workspace
 from radiofix.editor.refusal import ConflictError, RefusedError
-from radiofix.editor.workspace import Workspace
 from radiofix.site.layout import site_layout
 from radiofix.site.pictures import placed
 from support.needs import ROOT

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from radiofix.editor.access import Access, Links
-from radiofix.editor.uploads import MAX_BYTES
+from radiofix.editor.drafting.uploads import MAX_BYTES
 from support.broker import Client, Mosquitto, free_port, is_listening, wait_until
 from support.command import call
 from support.editor import Setup

@@ -5,13 +5,13 @@ import random
 from msgspec.structs import replace
 
 from radiofix.config import load_config
-from radiofix.editor import assessment
-from radiofix.editor.advice import report
-from radiofix.editor.draft import draft_of
-from radiofix.editor.heard import Heard
-from radiofix.editor.walk import Place, Walk
+from radiofix.editor.drafting.draft import draft_of
+from radiofix.editor.listening.heard import Heard
+from radiofix.editor.walking import assessment
+from radiofix.editor.walking.advice import report
+from radiofix.editor.walking.walk import Place, Walk
 from radiofix.site.fit import Calibration
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.readings.identity import Identities
 from radiofix_drivers.reading import Reading
 from support.editor import house, level
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from radiofix.config.load import load_with_unplaced
+from radiofix.config.loading.load import load_with_unplaced
 from radiofix.placement.linking import network_of
 from radiofix.placement.log import Log
 from radiofix.placement.support import ties

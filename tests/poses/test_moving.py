@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from radiofix import ConfigError, Reading, load_config
-from radiofix.config.site import Receiver
-from radiofix.service.drops import Drops
-from radiofix.service.intake import Batch
-from radiofix.service.poses import Poses
+from radiofix.config.keys.site import Receiver
+from radiofix.service.inputs.intake import Batch
+from radiofix.service.inputs.poses import Poses
+from radiofix.service.supervision.drops import Drops
 from radiofix_drivers.gps.fix import Fix
 from radiofix_drivers.table import ReadingTable
 

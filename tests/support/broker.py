@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import paho.mqtt.client as paho
 
-from radiofix_drivers.transports.mqtt_packets import Splitter, frame
+from radiofix_drivers.transports.broker.packets import Splitter, frame
 from support import needs
 
 PATIENCE = 60.0  # seconds; generous, for a loaded machine

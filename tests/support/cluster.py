@@ -6,7 +6,7 @@ import signal
 import subprocess
 import urllib.request
 
-from radiofix.cli.demo_servers import cluster_table, find_server, write_servers
+from radiofix.cli.commands.demo.servers import cluster_table, find_server, write_servers
 from support import needs
 from support.broker import free_port, is_listening, wait_until
 from support.daemon import Daemon

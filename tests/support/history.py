@@ -9,7 +9,7 @@ from radiofix import Estimate
 from radiofix.service.history import changes
 from radiofix.service.history.backlog import Backlog
 from radiofix.service.history.database import connect
-from radiofix.service.state import state_file
+from radiofix.service.stepping.saved_calibration import state_file
 from support.broker import Client
 from support.daemon import feed_until, sighting
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from radiofix import Reading, Tracker, load_config
 from radiofix.simulation import Radio, Simulation, grid_site, wander
-from radiofix.tracking.output import radius_95
+from radiofix.tracking.filters.output import radius_95
 from support.tracking import exact, track
 
 SITE = grid_site(12, 8, sensors=4)

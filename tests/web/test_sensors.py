@@ -4,7 +4,7 @@ import pytest
 
 from radiofix.config import load_config
 from radiofix.site.layout import site_layout
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.readings.identity import Identities
 from radiofix.tracking.views import SensorStatus, Stranger
 from radiofix.web.sensors import Rates, sensor_reports, untracked_id
 from support.daemon import room

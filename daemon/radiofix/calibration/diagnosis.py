@@ -2,10 +2,10 @@
 
 import math
 
-from radiofix.calibration.fitting import MIN_PLACES, Outcome
-from radiofix.calibration.model import Problem
+from radiofix.calibration.fit.fitting import MIN_PLACES, Outcome
+from radiofix.calibration.fit.problem import Problem
+from radiofix.calibration.fit.solver import MAX_GAIN, MAX_OFFSET
 from radiofix.calibration.poses import wrong_poses
-from radiofix.calibration.solver import MAX_GAIN, MAX_OFFSET
 
 _AT_LIMIT = 0.97
 

@@ -9,20 +9,20 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from radiofix.calibration.adoption import enough
-from radiofix.calibration.collector import Collector
 from radiofix.calibration.diagnosis import diagnose, doubted_poses
-from radiofix.calibration.fitting import Outcome, fit
-from radiofix.calibration.model import CancelledFitError
+from radiofix.calibration.evidence.collector import Collector
+from radiofix.calibration.evidence.store import Store
+from radiofix.calibration.fit.adoption import enough
+from radiofix.calibration.fit.fitting import Outcome, fit
+from radiofix.calibration.fit.problem import CancelledFitError
 from radiofix.calibration.ranging import Ranges, with_ranges
-from radiofix.calibration.store import Store
 from radiofix.config import Config
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, pose_of, still_valid
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import height_of, site_layout
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.readings.identity import Identities
 from radiofix.tracking.tracker import Tracker
 from radiofix.tracking.views import Observations
 

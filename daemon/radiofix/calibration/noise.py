@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from radiofix.calibration.fitting import Outcome
-from radiofix.calibration.model import MAD_TO_SD
-from radiofix.calibration.snapshots import Ints, wrap
+from radiofix.calibration.evidence.snapshots import Ints, wrap
+from radiofix.calibration.fit.fitting import Outcome
+from radiofix.calibration.fit.problem import MAD_TO_SD
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.layout import Floats
-from radiofix.tracking.stable import STABLE_ALPHA, stable_density
+from radiofix.tracking.filters.stable import STABLE_ALPHA, stable_density
 
 _MIN_RESIDUALS = 100
 _MIN_FOR_A_SENSOR = 10

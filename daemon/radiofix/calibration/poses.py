@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from radiofix.calibration.adoption import wins
-from radiofix.calibration.fitting import MIN_PLACES
-from radiofix.calibration.model import Problem
-from radiofix.calibration.snapshots import wrap
-from radiofix.calibration.solver import MAX_OFFSET, Prior, State, Trial, locate, settle
+from radiofix.calibration.evidence.snapshots import wrap
+from radiofix.calibration.fit.adoption import wins
+from radiofix.calibration.fit.fitting import MIN_PLACES
+from radiofix.calibration.fit.problem import Problem
+from radiofix.calibration.fit.solver import MAX_OFFSET, Prior, State, Trial, locate, settle
 from radiofix.site.layout import Floats
 
 _MAX_FAULTS = 3

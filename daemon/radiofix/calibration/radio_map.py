@@ -13,8 +13,8 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from radiofix.calibration.fitting import Outcome
-from radiofix.calibration.model import Problem
+from radiofix.calibration.fit.fitting import Outcome
+from radiofix.calibration.fit.problem import Problem
 from radiofix.site.fit import Calibration, RadioMap, pose_of
 from radiofix.site.layout import Floats, Layout
 

@@ -7,21 +7,21 @@ from functools import lru_cache
 
 import msgspec
 
-from radiofix.calibration.collector import Collector
-from radiofix.calibration.fitting import Outcome, fit
-from radiofix.calibration.labels import Labels
+from radiofix.calibration.evidence.collector import Collector
+from radiofix.calibration.evidence.labels import Labels
+from radiofix.calibration.evidence.store import Store
+from radiofix.calibration.evidence.survey import MAX_TARGETS, Survey
+from radiofix.calibration.fit.fitting import Outcome, fit
 from radiofix.calibration.radio_map import Mapped, add_maps
 from radiofix.calibration.ranging import Ranges, with_ranges
 from radiofix.calibration.rooms import Taught, teach
-from radiofix.calibration.store import Store
-from radiofix.calibration.survey import MAX_TARGETS, Survey
 from radiofix.config import Config
 from radiofix.config.problems import suggestion
 from radiofix.site.fit import Calibration
 from radiofix.site.grids import walkable_grid
 from radiofix.site.layout import height_of, site_layout
 from radiofix.site.radio import outline
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.readings.identity import Identities
 from radiofix_drivers.reading import Reading, Refusal, without_noise
 
 _OUTSIDE = 0.5  # of the site's size; a survey point further beyond the bounds is a mistake

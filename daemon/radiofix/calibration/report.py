@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radiofix.calibration.adoption import MIN_BLOCKS, MIN_SITE_PLACES
 from radiofix.calibration.diagnosis import diagnose
-from radiofix.calibration.fitting import Outcome
-from radiofix.calibration.model import MAD_TO_SD
+from radiofix.calibration.fit.adoption import MIN_BLOCKS, MIN_SITE_PLACES
+from radiofix.calibration.fit.fitting import Outcome
+from radiofix.calibration.fit.problem import MAD_TO_SD
+from radiofix.calibration.fit.solver import EXPONENTS
 from radiofix.calibration.noise import rank_models
 from radiofix.calibration.recordings import Result
-from radiofix.calibration.solver import EXPONENTS
 from radiofix.config import Config
 from radiofix.site.fit import SensorFit, in_force
 from radiofix.site.layout import Floats

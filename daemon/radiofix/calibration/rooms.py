@@ -11,8 +11,8 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.special import log_ndtr
 
-from radiofix.calibration.labels import MIN_MOMENTS, MOMENT, Heard, Labels, Room
-from radiofix.calibration.model import Maps
+from radiofix.calibration.evidence.labels import MIN_MOMENTS, MOMENT, Heard, Labels, Room
+from radiofix.calibration.fit.problem import Maps
 from radiofix.config import Config
 from radiofix.site import radio
 from radiofix.site.fit import Calibration, in_force, pose_of, still_valid

@@ -8,21 +8,21 @@ from typing import Annotated
 import typer
 
 from radiofix import __version__
-from radiofix.cli.calibrate import calibrate
-from radiofix.cli.check import check
-from radiofix.cli.decode import decode
-from radiofix.cli.demo import demo
-from radiofix.cli.forward import forward
-from radiofix.cli.history import history
-from radiofix.cli.import_espresense import import_espresense
-from radiofix.cli.options import fail
-from radiofix.cli.place import place
-from radiofix.cli.plan import plan
-from radiofix.cli.record import record
-from radiofix.cli.replay import replay
-from radiofix.cli.run import run
-from radiofix.cli.setup import setup
-from radiofix.cli.tune import tune
+from radiofix.cli.commands.calibrate import calibrate
+from radiofix.cli.commands.check.command import check
+from radiofix.cli.commands.decode import decode
+from radiofix.cli.commands.demo.command import demo
+from radiofix.cli.commands.forward import forward
+from radiofix.cli.commands.history.command import history
+from radiofix.cli.commands.import_espresense import import_espresense
+from radiofix.cli.commands.place import place
+from radiofix.cli.commands.plan import plan
+from radiofix.cli.commands.record import record
+from radiofix.cli.commands.replay.command import replay
+from radiofix.cli.commands.run import run
+from radiofix.cli.commands.setup import setup
+from radiofix.cli.commands.tune import tune
+from radiofix.cli.shared.options import fail
 from radiofix.config import ConfigError
 from radiofix_drivers.transports.files import RecordingError
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from radiofix.config.keys.root import Config
+from radiofix.config.keys.secrets import SecretError, read_secret_file
+from radiofix.config.keys.targets import Target
 from radiofix.config.problems import Problem, dotted
-from radiofix.config.root import Config
-from radiofix.config.secrets import SecretError, read_secret_file
-from radiofix.config.targets import Target
 from radiofix_drivers.identity_keys import IdentityKey, parse_key
 from radiofix_drivers.ids import canonical_id
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from radiofix.config.keys.root import Config
 from radiofix.config.problems import Problem, dotted, misspelled, quoted
-from radiofix.config.root import Config
 from radiofix.config.rules import is_pattern
 from radiofix_drivers.identity_keys import parse_key
 from radiofix_drivers.ids import canonical_id

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from radiofix.config.inputs import is_port
+from radiofix.config.keys.inputs import is_port
+from radiofix.config.keys.root import Config
+from radiofix.config.keys.section import Bounds, Point
+from radiofix.config.keys.site import Floor, Sensor, Site, Zone
+from radiofix.config.keys.targets import Target
 from radiofix.config.problems import Key, Problem, dotted, quoted, suggestion
-from radiofix.config.root import Config
-from radiofix.config.section import Bounds, Point
-from radiofix.config.site import Floor, Sensor, Site, Zone
-from radiofix.config.targets import Target
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import MAX_ID_LENGTH
 

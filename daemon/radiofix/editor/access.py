@@ -11,7 +11,7 @@ import ifaddr
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from radiofix.service.http import http_url
+from radiofix.service.supervision.http import http_url
 from radiofix.web.files import HEADERS
 
 _MOST_TOKENS = 8  # that are not spent yet, besides the terminal's

@@ -7,15 +7,15 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from radiofix.editor.calibrating import Calibrating
-from radiofix.editor.heard import Heard, tag_of
-from radiofix.editor.preview import Preview
+from radiofix.editor.drafting.workspace import Workspace
+from radiofix.editor.listening.heard import Heard, tag_of
+from radiofix.editor.listening.preview import Preview
+from radiofix.editor.listening.radio import Radio
 from radiofix.editor.proposals import Offer, found_sensors, further_sensors
-from radiofix.editor.radio import Radio
 from radiofix.editor.refusal import RefusedError
-from radiofix.editor.walk import Walk
-from radiofix.editor.workspace import Workspace
-from radiofix.tracking.identity import Identities
+from radiofix.editor.walking.calibrating import Calibrating
+from radiofix.editor.walking.walk import Walk
+from radiofix.tracking.readings.identity import Identities
 from radiofix_drivers.reading import Reading
 
 _MOST_RECENT = 100_000  # readings, for finding sensors

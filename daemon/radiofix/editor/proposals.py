@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
-from radiofix.config.section import Point
-from radiofix.config.site import Sensor
+from radiofix.config.keys.section import Point
+from radiofix.config.keys.site import Sensor
+from radiofix.editor.drafting.workspace import Version
 from radiofix.editor.refusal import RefusedError
-from radiofix.editor.workspace import Version
 from radiofix.placement.linking import network_of
 from radiofix.placement.log import Log
 from radiofix.placement.report import warnings
 from radiofix.placement.verdict import placements_of
 from radiofix.planning import plan_sensors
 from radiofix.site.coverage import Coverage
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.readings.identity import Identities
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Reading
 

@@ -13,14 +13,14 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from radiofix.config import ConfigError
-from radiofix.editor import uploads
 from radiofix.editor.access import Links
-from radiofix.editor.draft import PLAIN_FORMATS, Draft, Record, is_plain
+from radiofix.editor.drafting import uploads
+from radiofix.editor.drafting.draft import PLAIN_FORMATS, Draft, Record, is_plain
+from radiofix.editor.drafting.saving import Judge, Review, next_steps, review
+from radiofix.editor.drafting.workspace import Workspace
 from radiofix.editor.live import Live
 from radiofix.editor.refusal import ConflictError, RefusedError
-from radiofix.editor.saving import Judge, Review, next_steps, review
-from radiofix.editor.walk import Place
-from radiofix.editor.workspace import Workspace
+from radiofix.editor.walking.walk import Place
 from radiofix.site.coverage import coverage
 from radiofix.web.files import HEADERS, POLICY, STATIC, file_handler, file_routes, picture_response
 from radiofix.web.scenery import describe_coverage, shown_plan

@@ -10,12 +10,12 @@ from pathlib import Path
 from aiohttp import web
 
 from radiofix.editor.access import Access, Links
+from radiofix.editor.drafting.saving import Judge
+from radiofix.editor.drafting.workspace import Workspace
 from radiofix.editor.live import Live
 from radiofix.editor.refusal import RefusedError
 from radiofix.editor.routes import MAX_REQUEST, add_routes
-from radiofix.editor.saving import Judge
-from radiofix.editor.workspace import Workspace
-from radiofix.service.http import serve
+from radiofix.service.supervision.http import serve
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from radiofix.config.site import Site
+from radiofix.config.keys.site import Site
 from radiofix.site.constants import CHI2_95
 from radiofix.site.geography import to_globe
 from radiofix.tracking.estimate import Estimate

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from radiofix.config import Config
-from radiofix.config.filter import Filter
+from radiofix.config.keys.filter import Filter
 from radiofix.evaluation.scoring import Match, match, summarise
 from radiofix.site.fit import Calibration
 from radiofix.tracking.playback import play

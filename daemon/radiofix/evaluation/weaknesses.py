@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from radiofix.config import Config
+from radiofix.config.keys.site import Sensor
 from radiofix.config.problems import Key, dotted
 from radiofix.config.rules import overlap
-from radiofix.config.site import Sensor
 from radiofix.site.coverage import Coverage, has_heading
 from radiofix.site.layout import Floats, Layout, floor_at
 

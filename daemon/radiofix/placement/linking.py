@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from radiofix.config import Config
+from radiofix.config.keys.targets import Target
 from radiofix.config.problems import suggestion
-from radiofix.config.targets import Target
 from radiofix.placement.log import COLUMNS, LEVEL, RANGE, SENSOR, SPREAD, TIME, Log, Source
 from radiofix.placement.network import Link, Network, Node, Step
 from radiofix.placement.roles import is_placed, target_ids, with_every_sensor
 from radiofix.placement.stops import stops_of
 from radiofix.site.layout import Floats, floor_at, height_of, site_layout
-from radiofix.tracking.identity import NODE, Identities
+from radiofix.tracking.readings.identity import NODE, Identities
 from radiofix_drivers.reading import Refusal
 
 _MOST_STOPS = 200  # more would come back to the same places, and to the same errors

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from radiofix.config import Config
-from radiofix.tracking.identity import NODE, Identities
+from radiofix.tracking.readings.identity import NODE, Identities
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Reading, Refusal, without_noise
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from msgspec.structs import asdict
 
 from radiofix.config import Config
+from radiofix.config.keys.site import Sensor
 from radiofix.config.problems import dotted, quoted
-from radiofix.config.site import Sensor
 from radiofix.config.write import to_toml
 from radiofix.placement.network import Network
 from radiofix.placement.verdict import Doubt, Placement

@@ -4,10 +4,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from radiofix.config import Config
-from radiofix.config.site import Sensor
+from radiofix.config.keys.site import Sensor
 from radiofix.placement.log import COLUMNS, SENSOR, Log
 from radiofix.site.layout import site_layout
-from radiofix.tracking.identity import NODE, Identities
+from radiofix.tracking.readings.identity import NODE, Identities
 
 
 def is_placed(sensor: Sensor) -> bool:

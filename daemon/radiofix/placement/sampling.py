@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from radiofix.config import Config
 from radiofix.placement.factors import Batch, Indices, States, batches, log_total
-from radiofix.placement.model import Model, model_of
 from radiofix.placement.network import Group, Network, groups
+from radiofix.placement.posterior import Model, model_of
 from radiofix.placement.rigid import nudged, sometimes_mirrored
 from radiofix.placement.sketch import sketch
 from radiofix.placement.smcmc import Effort, Refinement, Rng, Target, step, stride

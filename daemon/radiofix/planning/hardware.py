@@ -6,9 +6,9 @@ import math
 from msgspec.structs import replace
 
 from radiofix.config import Config, ConfigError
-from radiofix.config.load import known_ids
+from radiofix.config.keys.site import Sensor
+from radiofix.config.loading.load import known_ids
 from radiofix.config.problems import quoted, suggestion
-from radiofix.config.site import Sensor
 from radiofix.planning.ground import Ground
 from radiofix.planning.search import Mount
 from radiofix.site.coverage import has_heading

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from radiofix.config import Config, ConfigError
-from radiofix.config.site import Sensor
+from radiofix.config.keys.site import Sensor
 from radiofix.planning.cost import inaccuracy, isolation
 from radiofix.planning.ground import ground_of, places_of
 from radiofix.planning.hardware import model_sensor, mounted, unused_names

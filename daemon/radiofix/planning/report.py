@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from radiofix.config.site import Sensor
+from radiofix.config.keys.site import Sensor
 from radiofix.config.write import to_toml
 from radiofix.planning.mesh import CONNECTED
 from radiofix.planning.proposal import Plan

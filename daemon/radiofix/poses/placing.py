@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from radiofix.config import Config
-from radiofix.config.site import Sensor
+from radiofix.config.keys.site import Sensor
 from radiofix.site.geography import to_site
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Reading, Refusal, fault

@@ -13,15 +13,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 from radiofix.config import Config, ConfigError
-from radiofix.service import systemd
-from radiofix.service.connections import Connections, Plan, make_plan
 from radiofix.service.embedded.supervisor import EmbeddedBroker
-from radiofix.service.endpoints import home_endpoint
 from radiofix.service.history.archive import Archive
-from radiofix.service.http import HttpServer, read_token
-from radiofix.service.listeners import listen
+from radiofix.service.inputs.connections import Connections, Plan, make_plan
 from radiofix.service.metrics import Metrics
 from radiofix.service.parts import Parts
+from radiofix.service.shared.endpoints import home_endpoint
+from radiofix.service.shared.listeners import listen
+from radiofix.service.supervision import systemd
+from radiofix.service.supervision.http import HttpServer, read_token
 from radiofix.service.watch import watch_inputs, watch_outputs
 from radiofix.tracking.tracker import Tracker
 from radiofix.web.routes import add_routes

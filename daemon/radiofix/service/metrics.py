@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from prometheus_client import Metric, ProcessCollector, generate_latest
 
-from radiofix.service.engine import Inspection
-from radiofix.service.health import CAUSES
 from radiofix.service.parts import Parts
-from radiofix.tracking.identity import Identities, named_targets
+from radiofix.service.stepping.engine import Inspection
+from radiofix.service.supervision.health import CAUSES
+from radiofix.tracking.readings.identity import Identities, named_targets
 
 _PATIENCE = 0.5  # seconds to wait for a step to end, before answering with the figures of the last scrape
 

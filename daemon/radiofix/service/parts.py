@@ -4,17 +4,17 @@ from collections import Counter
 from pathlib import Path
 
 from radiofix.config import Config
-from radiofix.service.clocks import elapsed
-from radiofix.service.drops import Drops
-from radiofix.service.engine import Engine
-from radiofix.service.health import Health, Problem
 from radiofix.service.history.memory import Memory
-from radiofix.service.input_watch import InputWatch
-from radiofix.service.intake import Intake
-from radiofix.service.poses import Poses
-from radiofix.service.publisher import Publisher
-from radiofix.service.state import State
-from radiofix.service.stepping import Stepper
+from radiofix.service.inputs.input_watch import InputWatch
+from radiofix.service.inputs.intake import Intake
+from radiofix.service.inputs.poses import Poses
+from radiofix.service.outputs.publisher import Publisher
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.stepping.engine import Engine
+from radiofix.service.stepping.heartbeat import Stepper
+from radiofix.service.stepping.saved_calibration import State
+from radiofix.service.supervision.drops import Drops
+from radiofix.service.supervision.health import Health, Problem
 from radiofix.tracking.estimate import Estimate
 
 _SHEDDING_SHOWN = 5.0  # seconds after the last shed reading

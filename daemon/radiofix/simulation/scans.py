@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from radiofix.config import Config
-from radiofix.config.section import Bounds, Point
+from radiofix.config.keys.section import Bounds, Point
 from radiofix.simulation.walks import Floats, Walk, route
 from radiofix.simulation.world import Simulation, Tag
 from radiofix_drivers import Reading

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from radiofix.config.section import Bounds
+from radiofix.config.keys.section import Bounds
 
 Floats = NDArray[np.float64]
 

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from radiofix.config import Config
-from radiofix.config.site import Sensor
+from radiofix.config.keys.site import Sensor
 from radiofix.site import radio
 from radiofix.site.constants import NEAREST, OBSTRUCTED_RANGE, USUAL_LEVEL
 from radiofix.site.fit import Calibration, in_force

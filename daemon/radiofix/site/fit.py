@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from radiofix.config import Config
-from radiofix.config.site import UNSET_FLOOR_LOSS
+from radiofix.config.keys.site import UNSET_FLOOR_LOSS
 from radiofix.site.layout import Layout, site_layout
 
 # The ranges are checked when a file is read. They are wider than anything that a fit can produce.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radiofix.config.site import Site
+from radiofix.config.keys.site import Site
 
 
 def to_site(site: Site, latitude: float, longitude: float) -> tuple[float, float]:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radiofix.config import Config
-from radiofix.config.site import Sensor
-from radiofix.config.targets import Target
+from radiofix.config.keys.site import Sensor
+from radiofix.config.keys.targets import Target
 from radiofix.site.geography import to_site
 
 Floats = NDArray[np.float64]

@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from radiofix.config import Config, ConfigError
+from radiofix.config.keys.section import Bounds
 from radiofix.config.problems import dotted
-from radiofix.config.section import Bounds
 from radiofix_drivers.text import detect_encoding
 
 WHITE = 160  # a lighter grey is walkable

@@ -12,22 +12,22 @@ from radiofix.kernel.statistics.links import NEVER
 from radiofix.site.calibration_file import read_calibration
 from radiofix.site.fit import Calibration, in_force
 from radiofix.site.layout import Layout
-from radiofix.tracking.aliases import AliasWatch
 from radiofix.tracking.anonymous.tracker import AnonymousTracker
-from radiofix.tracking.bank import Bank
-from radiofix.tracking.carry_over import carry_health, carry_track, clear_recalibrated
 from radiofix.tracking.estimate import ANONYMOUS, Estimate, has_passing_id
-from radiofix.tracking.handover import GRACE, Handover, Inheritance, show_last_place
-from radiofix.tracking.identity import Identities
-from radiofix.tracking.inspection import sensor_residuals, target_detail
-from radiofix.tracking.intake import NOTHING, Accepted, Intake
-from radiofix.tracking.output import as_away, estimates_of
-from radiofix.tracking.people import People
-from radiofix.tracking.roster import Roster, Row
-from radiofix.tracking.routes import Routes
-from radiofix.tracking.rows import observations_of, samples_of
-from radiofix.tracking.scene import apply_calibration, build_scene
-from radiofix.tracking.sensor_news import SensorExchange, SensorNews
+from radiofix.tracking.filters.bank import Bank
+from radiofix.tracking.filters.carry_over import carry_health, carry_track, clear_recalibrated
+from radiofix.tracking.filters.inspection import sensor_residuals, target_detail
+from radiofix.tracking.filters.output import as_away, estimates_of
+from radiofix.tracking.filters.samples import observations_of, samples_of
+from radiofix.tracking.filters.scene import apply_calibration, build_scene
+from radiofix.tracking.people.following import People
+from radiofix.tracking.readings.aliases import AliasWatch
+from radiofix.tracking.readings.gate import NOTHING, Accepted, Gate
+from radiofix.tracking.readings.identity import Identities
+from radiofix.tracking.readings.roster import Roster, Row
+from radiofix.tracking.readings.routes import Routes
+from radiofix.tracking.sharing.handover import GRACE, Handover, Inheritance, show_last_place
+from radiofix.tracking.sharing.sensor_news import SensorExchange, SensorNews
 from radiofix.tracking.sources.tracker import SourceTracker
 from radiofix.tracking.views import Observations, SensorStatus, Stranger, TargetDetail, Totals
 from radiofix_drivers.reading import Reading, Refusal
@@ -68,7 +68,7 @@ class Tracker:
         self._bank = Bank(build_scene(config, effective), roster.size, self._seed)  # the last that can fail
         self.config, self.calibration, self._given = config, effective, calibration
         self._identities, self._roster = identities, roster
-        self._intake = Intake(config, identities, self.drop)
+        self._gate = Gate(config, identities, self.drop)
         self._exchange = SensorExchange(self._bank.scene)
         self._sensor_readings = np.zeros(len(config.sensors), np.int64)
         self._sensor_heard = np.full(len(config.sensors), -math.inf)
@@ -89,7 +89,7 @@ class Tracker:
         now = float(now)
         if not isinstance(readings, ReadingTable):
             readings = ReadingTable.of(readings, self.drop) if (readings := list(readings)) else NO_READINGS
-        batch = self._intake.take(now, readings)
+        batch = self._gate.take(now, readings)
         estimates, self._leaving = self._leaving, []
         for estimate in estimates:
             estimate.time = now
@@ -180,7 +180,7 @@ class Tracker:
     @property
     def next_due(self) -> float:
         """The earliest time at which a step without new readings could do anything."""
-        held = float(self._intake.held["time"].min(initial=math.inf))
+        held = float(self._gate.held["time"].min(initial=math.inf))
         return -math.inf if self._leaving else min(held, self._roster.next_deadline, self._anonymous.next_due)
 
     @property
@@ -201,7 +201,7 @@ class Tracker:
     def reconfigure(self, config: Config) -> None:
         """Take a new configuration and keep the tracks. If this raises, the old one is still in force."""
         changed = config.site.calibration or self.config.site.calibration
-        bank, roster, intake = self._bank, self._roster, self._intake
+        bank, roster, gate = self._bank, self._roster, self._gate
         heard = dict(
             zip(self.layout.sensors, zip(self._sensor_readings, self._sensor_heard, strict=True), strict=True)
         )
@@ -213,7 +213,7 @@ class Tracker:
         self.aliases.reconfigure(config)
         for number, name in enumerate(self.layout.sensors):
             self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
-        self._intake.held, self._last = intake.held, NOTHING
+        self._gate.held, self._last = gate.held, NOTHING
         for target, slot in roster.slots.items():
             wanted = self._identities.target(target) == target and not self._identities.is_known_point(target)
             if wanted and self._roster.has_room(target):
@@ -231,7 +231,7 @@ class Tracker:
     def shift_clock(self, seconds: float) -> None:
         """The caller's clock has stepped by this much."""
         bank, live = self._bank, list(self._roster.targets)
-        self._intake.shift_clock(seconds)
+        self._gate.shift_clock(seconds)
         self._roster.shift_clock(seconds)
         self._anonymous.shift_clock(seconds)
         self._people.shift_clock(seconds)
@@ -327,10 +327,10 @@ class Tracker:
         return target_detail(self._bank, slot, target)
 
     def unknown_sensors(self) -> list[Stranger]:
-        return list(self._intake.unknown_sensors.values())
+        return list(self._gate.unknown_sensors.values())
 
     def untracked(self) -> list[Stranger]:
-        return list(self._intake.untracked.values())
+        return list(self._gate.untracked.values())
 
 
 def _configured_calibration(config: Config) -> Calibration | None:

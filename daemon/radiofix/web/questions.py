@@ -5,7 +5,7 @@ import re
 from datetime import UTC, date, datetime, time
 
 from radiofix.config import Config
-from radiofix.tracking.identity import Identities, named_targets
+from radiofix.tracking.readings.identity import Identities, named_targets
 from radiofix_drivers.fields import FieldError, parse_time
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import LAST_TIME, excerpt

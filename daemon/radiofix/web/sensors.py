@@ -9,7 +9,7 @@ import msgspec
 from radiofix.config.problems import dotted, quoted, same_thing
 from radiofix.config.rules import is_pattern
 from radiofix.site.layout import Layout
-from radiofix.tracking.roster import DEFAULT_TIMEOUT
+from radiofix.tracking.readings.roster import DEFAULT_TIMEOUT
 from radiofix.tracking.views import SensorStatus, Stranger
 from radiofix_drivers.ids import canonical_id
 

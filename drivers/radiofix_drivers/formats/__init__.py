@@ -20,7 +20,7 @@ from radiofix_drivers.formats import (
     ublox_aoa,
     xbee,
 )
-from radiofix_drivers.formats.base import Format, MessageDecoder, Options, StreamDecoder, Transport
+from radiofix_drivers.formats.shared.base import Format, MessageDecoder, Options, StreamDecoder, Transport
 
 __all__ = ["FORMATS", "Format", "MessageDecoder", "Options", "StreamDecoder", "Transport", "find_format"]
 

@@ -3,9 +3,9 @@
 import re
 from functools import partial
 
-from radiofix_drivers.formats.base import Format, Options, StreamDecoder
-from radiofix_drivers.formats.framing import Lines, noise_in
-from radiofix_drivers.formats.uwb import ranging
+from radiofix_drivers.formats.shared.base import Format, Options, StreamDecoder
+from radiofix_drivers.formats.shared.framing import Lines, noise_in
+from radiofix_drivers.formats.shared.uwb import ranging
 from radiofix_drivers.reading import Decoded, Refusal, excerpt
 
 _REPORT = re.compile(

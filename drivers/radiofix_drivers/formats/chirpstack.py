@@ -4,9 +4,9 @@ import contextlib
 
 import msgspec
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Format
-from radiofix_drivers.formats.json_text import DECODE_ERRORS, decode_each, decode_json
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Format
+from radiofix_drivers.formats.shared.json_text import DECODE_ERRORS, decode_each, decode_json
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading, Refusal
 

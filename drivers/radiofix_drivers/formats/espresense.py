@@ -4,9 +4,9 @@ from functools import partial
 
 import msgspec
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Format, Options, not_in_topic
-from radiofix_drivers.formats.json_text import decode_json
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Format, Options, not_in_topic
+from radiofix_drivers.formats.shared.json_text import decode_json
 from radiofix_drivers.identity_keys import Keyring
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading

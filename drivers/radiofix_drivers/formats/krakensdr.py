@@ -4,8 +4,8 @@ import math
 import re
 from collections import deque
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Format, Options
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Format, Options
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt, fault
 

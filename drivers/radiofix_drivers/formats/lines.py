@@ -5,8 +5,8 @@ from typing import Any
 
 from radiofix_drivers.columns import field_of, parser_for
 from radiofix_drivers.fields import PARSERS, FieldError, make_reading, note_unreadable
-from radiofix_drivers.formats.base import Format, Options, require_sensor
-from radiofix_drivers.formats.framing import Lines, noise_in
+from radiofix_drivers.formats.shared.base import Format, Options, require_sensor
+from radiofix_drivers.formats.shared.framing import Lines, noise_in
 from radiofix_drivers.reading import MEASUREMENTS, Decoded, Refusal, excerpt
 
 SKIP = "_"

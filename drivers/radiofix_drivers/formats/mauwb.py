@@ -2,9 +2,9 @@
 
 import re
 
-from radiofix_drivers.formats.base import Format
-from radiofix_drivers.formats.framing import Lines, noise_in
-from radiofix_drivers.formats.uwb import ranging
+from radiofix_drivers.formats.shared.base import Format
+from radiofix_drivers.formats.shared.framing import Lines, noise_in
+from radiofix_drivers.formats.shared.uwb import ranging
 from radiofix_drivers.reading import Decoded, Refusal, excerpt
 
 _PREFIX = b"AT+RANGE=tid"

@@ -9,10 +9,18 @@ from itertools import islice
 import msgspec
 
 from radiofix_drivers.fields import make_reading, parse_fields, tidied
-from radiofix_drivers.formats import beacons, native_msgpack
-from radiofix_drivers.formats.base import Format, MessageDecoder, Options
-from radiofix_drivers.formats.framing import Lines, noise_in
-from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY, elements, repaired, too_deep
+from radiofix_drivers.formats import native_msgpack
+from radiofix_drivers.formats.shared import beacons
+from radiofix_drivers.formats.shared.base import Format, MessageDecoder, Options
+from radiofix_drivers.formats.shared.framing import Lines, noise_in
+from radiofix_drivers.formats.shared.json_text import (
+    DECODE_ERRORS,
+    TOO_DEEP,
+    TOO_MANY,
+    elements,
+    repaired,
+    too_deep,
+)
 from radiofix_drivers.limits import MAX_ELEMENTS
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 

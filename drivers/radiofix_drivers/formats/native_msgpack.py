@@ -7,9 +7,9 @@ import msgpack
 import msgspec
 
 from radiofix_drivers.fields import make_reading, parse_fields, tidied
-from radiofix_drivers.formats.base import Format
-from radiofix_drivers.formats.framing import Frame, Frames, Framing
-from radiofix_drivers.formats.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY
+from radiofix_drivers.formats.shared.base import Format
+from radiofix_drivers.formats.shared.framing import Frame, Frames, Framing
+from radiofix_drivers.formats.shared.json_text import DECODE_ERRORS, TOO_DEEP, TOO_MANY
 from radiofix_drivers.limits import MAX_ELEMENTS
 from radiofix_drivers.reading import Decoded, Reading, Refusal
 

@@ -3,9 +3,9 @@
 import re
 from functools import partial
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Format, Options, StreamDecoder, require_sensor
-from radiofix_drivers.formats.framing import Frame, Frames, Framing, noise_in
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Format, Options, StreamDecoder, require_sensor
+from radiofix_drivers.formats.shared.framing import Frame, Frames, Framing, noise_in
 from radiofix_drivers.reading import Reading, Refusal, excerpt
 
 _MAX_DATA = 255  # a LoRa packet's limit; the modules allow 240

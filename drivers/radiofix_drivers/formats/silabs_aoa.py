@@ -2,9 +2,9 @@
 
 import msgspec
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Format, not_in_topic
-from radiofix_drivers.formats.json_text import decode_json
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Format, not_in_topic
+from radiofix_drivers.formats.shared.json_text import decode_json
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 from functools import partial
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Format, Options, StreamDecoder
-from radiofix_drivers.formats.framing import Lines, noise_in
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Format, Options, StreamDecoder
+from radiofix_drivers.formats.shared.framing import Lines, noise_in
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 

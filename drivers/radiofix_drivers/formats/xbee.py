@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from radiofix_drivers.formats.base import Format, Options, StreamDecoder, require_sensor
-from radiofix_drivers.formats.framing import Frame, Frames, Framing
+from radiofix_drivers.formats.shared.base import Format, Options, StreamDecoder, require_sensor
+from radiofix_drivers.formats.shared.framing import Frame, Frames, Framing
 from radiofix_drivers.reading import Decoded, Reading, Refusal, excerpt
 
 _HEADER = 3  # the delimiter and the length

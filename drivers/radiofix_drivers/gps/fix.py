@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from radiofix_drivers.formats import extras
+from radiofix_drivers.formats.shared import extras
 from radiofix_drivers.reading import Refusal
 
 _FASTEST = 1000.0  # m/s

@@ -2,9 +2,9 @@
 
 import msgspec
 
-from radiofix_drivers.formats import extras
-from radiofix_drivers.formats.base import Request
-from radiofix_drivers.formats.json_text import DECODE_ERRORS
+from radiofix_drivers.formats.shared import extras
+from radiofix_drivers.formats.shared.base import Request
+from radiofix_drivers.formats.shared.json_text import DECODE_ERRORS
 from radiofix_drivers.gps.fix import Fixes, make_fix
 from radiofix_drivers.reading import Refusal
 

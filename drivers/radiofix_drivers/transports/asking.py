@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable
 from typing import NoReturn
 
-from radiofix_drivers.formats.base import Request
+from radiofix_drivers.formats.shared.base import Request
 
 # All in seconds.
 PAUSE = 1.0

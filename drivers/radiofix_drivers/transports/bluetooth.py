@@ -6,7 +6,7 @@ import time
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, NoReturn
 
-from radiofix_drivers.formats import beacons
+from radiofix_drivers.formats.shared import beacons
 from radiofix_drivers.ids import canonical_id
 from radiofix_drivers.reading import Decoded, Reading, Refusal
 from radiofix_drivers.transports import Deliver, Report, on_change

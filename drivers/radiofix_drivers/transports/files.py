@@ -16,16 +16,16 @@ import msgspec
 
 from radiofix_drivers.fields import IDS, parse_fields
 from radiofix_drivers.reading import Reading, Refusal
-from radiofix_drivers.transports.csv_table import Row, Table, guard_id
-from radiofix_drivers.transports.file_lines import (
+from radiofix_drivers.recordings.csv_rows import Row, Table, guard_id
+from radiofix_drivers.recordings.lines import (
     STANDARD_STREAM,
     Line,
     RecordingError,
     numbered_lines,
     open_seekable,
 )
-from radiofix_drivers.transports.file_rows import Skipped, open_table, require
-from radiofix_drivers.transports.pace import refuse_day_numbers
+from radiofix_drivers.recordings.pace import refuse_day_numbers
+from radiofix_drivers.recordings.rows import Skipped, open_table, require
 
 __all__ = ["RecordingError", "TruthPoint", "read_recording", "read_truth", "write_recording"]
 
@@ -49,7 +49,7 @@ def read_recording(
 ) -> Iterator[Reading]:
     """Yield a file's usable readings by time, in an order that does not depend on the order of its rows."""
     # It brings numpy, which commands that read no recording do without.
-    from radiofix_drivers.transports.file_tables import read_tables
+    from radiofix_drivers.recordings.tables import read_tables
 
     return chain.from_iterable(read_tables(path, on_refusal, on_progress))
 

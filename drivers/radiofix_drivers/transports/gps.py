@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NoReturn
 
-from radiofix_drivers.formats.framing import Lines
+from radiofix_drivers.formats.shared.framing import Lines
 from radiofix_drivers.gps import gpsd, nmea
 from radiofix_drivers.gps.fix import Fixes
 from radiofix_drivers.transports import Report

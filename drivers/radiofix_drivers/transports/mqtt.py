@@ -7,9 +7,9 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import NoReturn
 
 from radiofix_drivers.transports import Report, on_change
-from radiofix_drivers.transports.mqtt_endpoint import Endpoint, explain
-from radiofix_drivers.transports.mqtt_packets import Message, Received, Splitter, without_overlap
-from radiofix_drivers.transports.mqtt_session import IN_FLIGHT, Session, new_client_id
+from radiofix_drivers.transports.broker.endpoint import Endpoint, explain
+from radiofix_drivers.transports.broker.packets import Message, Received, Splitter, without_overlap
+from radiofix_drivers.transports.broker.session import IN_FLIGHT, Session, new_client_id
 
 __all__ = ["IN_FLIGHT", "Endpoint", "Link", "Message"]
 

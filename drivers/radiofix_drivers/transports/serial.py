@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 import serial
 
-from radiofix_drivers.formats.base import Request
+from radiofix_drivers.formats.shared.base import Request
 from radiofix_drivers.reading import Refusal
 from radiofix_drivers.transports import Report, on_change
 from radiofix_drivers.transports.asking import keep_asking

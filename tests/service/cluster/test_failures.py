@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import ExitStack, contextmanager
 
 from radiofix import load_config
-from radiofix.service.cluster.wire import Partitioner
+from radiofix.service.cluster.jetstream.wire import Partitioner
 from support.broker import Client, retained, wait_until
 from support.cluster import Servers, frozen, wait_balanced, workers
 from support.daemon import HALVES, room, sighting

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from radiofix import Reading, Tracker, load_config
-from radiofix.service.presence import follow
+from radiofix.service.outputs.zone_events import follow
 from radiofix.simulation.scenarios import SCENARIOS
-from radiofix.tracking.handover import GRACE
 from radiofix.tracking.playback import play
+from radiofix.tracking.sharing.handover import GRACE
 from support.daemon import CORNERS, HALVES, room, sighting
 
 START = 1.8e9

@@ -12,7 +12,7 @@ import pytest
 
 from radiofix import load_config
 from radiofix.service.metrics import METRICS
-from radiofix.service.state import state_file
+from radiofix.service.stepping.saved_calibration import state_file
 from radiofix.site.calibration_file import write_calibration
 from radiofix.site.fit import in_force
 from support import needs

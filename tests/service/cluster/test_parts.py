@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from radiofix import ConfigError, Reading, load_config
 from radiofix.config.write import to_toml
-from radiofix.service.cluster.devices import Splitter, subjects_of, topic_of
-from radiofix.service.cluster.members import deal
-from radiofix.service.cluster.wire import (
+from radiofix.service.cluster.jetstream.devices import Splitter, subjects_of, topic_of
+from radiofix.service.cluster.jetstream.wire import (
     FIRST,
     Names,
     Partitioner,
@@ -20,6 +19,7 @@ from radiofix.service.cluster.wire import (
     pack_batch,
     unpack_batch,
 )
+from radiofix.service.cluster.members import deal
 from radiofix_drivers.table import ReadingTable
 from support.daemon import patched, room
 

@@ -70,6 +70,7 @@ def can_skip(model: Model, track: Track, links: Records) -> bool:
         or track.time - track.updated >= _LONGEST_SKIP * track.tick
         or track.zone_doubt + track.floor_doubt > 0
         or track.carried
+        or track.outside
     ):
         return False
     distance = compared = f32(0)

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import msgspec
 from nats.aio.msg import Msg
 
+from radiofix.service.cluster.jetstream.session import FAILURES, PATIENCE, Session
+from radiofix.service.cluster.jetstream.wire import Names, Partitioner, WireError, pack, unpack
 from radiofix.service.cluster.members import Bulletin, Members
-from radiofix.service.cluster.session import FAILURES, PATIENCE, Session
-from radiofix.service.cluster.wire import Names, Partitioner, WireError, pack, unpack
 from radiofix.service.parts import Parts
 from radiofix.tracking.estimate import Estimate
 from radiofix.web.answers import Answers

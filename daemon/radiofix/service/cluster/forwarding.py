@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from nats.js.api import Header
 
-from radiofix.service.clocks import elapsed
-from radiofix.service.cluster.pins import Pin
-from radiofix.service.cluster.session import FAILURES, Session
-from radiofix.service.cluster.timing import FORWARD, PIN_TIMEOUT, Beat, running
-from radiofix.service.cluster.wire import Names, Partitioner, pack_batch
-from radiofix.service.intake import Batch
+from radiofix.service.cluster.jetstream.pins import Pin
+from radiofix.service.cluster.jetstream.session import FAILURES, Session
+from radiofix.service.cluster.jetstream.timing import FORWARD, PIN_TIMEOUT, Beat, running
+from radiofix.service.cluster.jetstream.wire import Names, Partitioner, pack_batch
+from radiofix.service.inputs.intake import Batch
 from radiofix.service.parts import Parts
+from radiofix.service.shared.clocks import elapsed
 from radiofix_drivers.reading import Refusal
 from radiofix_drivers.table import NO_READINGS, ReadingTable
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from radiofix.service.cluster.pins import Pin
-from radiofix.service.cluster.wire import FIRST
+from radiofix.service.cluster.jetstream.pins import Pin
+from radiofix.service.cluster.jetstream.wire import FIRST
 from radiofix.tracking.estimate import Estimate
 
 

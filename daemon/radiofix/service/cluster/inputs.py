@@ -14,15 +14,15 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
-from radiofix.config.inputs import Input
-from radiofix.service.cluster.devices import subjects_of
-from radiofix.service.cluster.session import FAILURES, Session
-from radiofix.service.cluster.wire import Names
-from radiofix.service.connections import HOME, Connections, Plan
+from radiofix.config.keys.inputs import Input
+from radiofix.service.cluster.jetstream.devices import subjects_of
+from radiofix.service.cluster.jetstream.session import FAILURES, Session
+from radiofix.service.cluster.jetstream.wire import Names
+from radiofix.service.inputs.connections import HOME, Connections, Plan
 from radiofix.service.parts import Parts
 from radiofix_drivers.reading import Refusal
+from radiofix_drivers.transports.broker.packets import Received, without_overlap
 from radiofix_drivers.transports.mqtt import Link
-from radiofix_drivers.transports.mqtt_packets import Received, without_overlap
 
 
 class Role(NamedTuple):

@@ -13,11 +13,18 @@ from nats.aio.msg import Msg
 from nats.js.api import Header
 from nats.js.errors import NotFoundError
 
-from radiofix.calibration.collector import MAX_FOLLOWED
-from radiofix.service.clocks import elapsed
-from radiofix.service.cluster.session import FAILURES, Session
-from radiofix.service.cluster.wire import Names, WireError, pack, pack_for_storage, unpack, unpack_stored
+from radiofix.calibration.evidence.collector import MAX_FOLLOWED
+from radiofix.service.cluster.jetstream.session import FAILURES, Session
+from radiofix.service.cluster.jetstream.wire import (
+    Names,
+    WireError,
+    pack,
+    pack_for_storage,
+    unpack,
+    unpack_stored,
+)
 from radiofix.service.parts import Parts
+from radiofix.service.shared.clocks import elapsed
 from radiofix.site.fit import Calibration
 from radiofix.tracking.views import Observations
 

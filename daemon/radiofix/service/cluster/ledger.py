@@ -11,11 +11,11 @@ import msgspec
 from nats.js.api import Header
 from nats.js.errors import APIError, NotFoundError
 
-from radiofix.service.cluster.session import Session
-from radiofix.service.cluster.wire import Names, pack_for_storage, unpack_stored
-from radiofix.service.presence import ZoneEvent
+from radiofix.service.cluster.jetstream.session import Session
+from radiofix.service.cluster.jetstream.wire import Names, pack_for_storage, unpack_stored
+from radiofix.service.outputs.zone_events import ZoneEvent
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.handover import Handover
+from radiofix.tracking.sharing.handover import Handover
 
 SNAPSHOT_EVERY = 10.0  # seconds, while there are readings
 _WRONG_LAST_SEQUENCE = 10071

@@ -11,9 +11,9 @@ from collections.abc import Collection, Mapping
 
 import msgspec
 
-from radiofix.service.clocks import elapsed
+from radiofix.service.shared.clocks import elapsed
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.sensor_news import SensorNews
+from radiofix.tracking.sharing.sensor_news import SensorNews
 
 BULLETIN_EVERY = 0.25  # seconds
 _GONE_AFTER = 2.0  # under the pin's timeout, so that an heir is waiting when that ends

@@ -7,19 +7,19 @@ from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
-from radiofix.service.clocks import elapsed
 from radiofix.service.cluster.holdings import Holdings
+from radiofix.service.cluster.jetstream.session import FAILURES
+from radiofix.service.cluster.jetstream.timing import running
+from radiofix.service.cluster.jetstream.wire import Partitioner, WireError
 from radiofix.service.cluster.ledger import Contents, Ledger
 from radiofix.service.cluster.members import Bulletin
 from radiofix.service.cluster.output import WorkerPublisher
-from radiofix.service.cluster.session import FAILURES
-from radiofix.service.cluster.timing import running
-from radiofix.service.cluster.wire import Partitioner, WireError
+from radiofix.service.outputs.zone_events import follow
 from radiofix.service.parts import Parts
-from radiofix.service.presence import follow
-from radiofix.service.turns import MANY_TARGETS
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.stepping.turns import MANY_TARGETS
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.output import as_away
+from radiofix.tracking.filters.output import as_away
 
 _RATE = 2_500  # positions a second that the whole site sends to each worker; changes are not held back
 

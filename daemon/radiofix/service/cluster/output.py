@@ -5,15 +5,15 @@ import contextlib
 from collections.abc import Callable, Iterable, Sequence
 
 from radiofix.config import Config
-from radiofix.service import topics
 from radiofix.service.cluster.holdings import Holdings
-from radiofix.service.consumer import Consumer
-from radiofix.service.health import Health
-from radiofix.service.presence import ZoneEvent
-from radiofix.service.publisher import Publisher
+from radiofix.service.outputs.consumers.base import Consumer
+from radiofix.service.outputs.publisher import Publisher
+from radiofix.service.outputs.zone_events import ZoneEvent
+from radiofix.service.shared import topics
+from radiofix.service.supervision.health import Health
 from radiofix.tracking.estimate import Estimate
+from radiofix_drivers.transports.broker.visit import visit
 from radiofix_drivers.transports.mqtt import Endpoint, Link, Message
-from radiofix_drivers.transports.mqtt_visit import visit
 
 
 class WorkerPublisher(Publisher):

@@ -9,19 +9,19 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 import nats.errors
 from msgspec.structs import replace
 
-from radiofix.service.clocks import elapsed
 from radiofix.service.cluster.holdings import Holding, Holdings
+from radiofix.service.cluster.jetstream.pins import Pin
+from radiofix.service.cluster.jetstream.session import FAILURES
+from radiofix.service.cluster.jetstream.timing import running
+from radiofix.service.cluster.jetstream.wire import FIRST, Partitioner, WireError
 from radiofix.service.cluster.ledger import SNAPSHOT_EVERY, Entry, Ledger, Record, ReplacedError, inherited
 from radiofix.service.cluster.mirror import Mirror
 from radiofix.service.cluster.output import WorkerPublisher
-from radiofix.service.cluster.pins import Pin
-from radiofix.service.cluster.session import FAILURES
-from radiofix.service.cluster.timing import running
-from radiofix.service.cluster.wire import FIRST, Partitioner, WireError
-from radiofix.service.engine import Engine
-from radiofix.service.presence import follow
+from radiofix.service.outputs.zone_events import follow
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.stepping.engine import Engine
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.output import as_away
+from radiofix.tracking.filters.output import as_away
 
 log = logging.getLogger(__name__)
 

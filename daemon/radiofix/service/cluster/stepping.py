@@ -8,19 +8,19 @@ from typing import NoReturn
 import numpy as np
 from nats.aio.msg import Msg
 
-from radiofix.service.clocks import elapsed
 from radiofix.service.cluster.forwarding import Forwarder
 from radiofix.service.cluster.holdings import Holding, Holdings
+from radiofix.service.cluster.jetstream.pins import Pin
+from radiofix.service.cluster.jetstream.timing import STEP, Beat, running
+from radiofix.service.cluster.jetstream.wire import WireError, batch_head, unpack_batch
 from radiofix.service.cluster.learning import SharedLearning
 from radiofix.service.cluster.members import Fitness, Members
 from radiofix.service.cluster.ownership import Ownership
-from radiofix.service.cluster.pins import Pin
-from radiofix.service.cluster.timing import STEP, Beat, running
-from radiofix.service.cluster.wire import WireError, batch_head, unpack_batch
 from radiofix.service.parts import Parts
-from radiofix.service.stepping import Stepper
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.stepping.heartbeat import Stepper
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.sensor_news import SensorNews
+from radiofix.tracking.sharing.sensor_news import SensorNews
 from radiofix.tracking.tracker import Tracker
 from radiofix_drivers.reading import Refusal
 from radiofix_drivers.table import ReadingTable

@@ -12,27 +12,27 @@ from collections.abc import Callable, Mapping
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 
-from radiofix.service.clocks import elapsed
 from radiofix.service.cluster.answers import SiteAnswers
 from radiofix.service.cluster.forwarding import Forwarder
 from radiofix.service.cluster.holdings import Holdings
 from radiofix.service.cluster.inputs import Role, SharedInputs
+from radiofix.service.cluster.jetstream.pins import Pin
+from radiofix.service.cluster.jetstream.session import FAILURES, Session
+from radiofix.service.cluster.jetstream.streams import Streams
+from radiofix.service.cluster.jetstream.timing import FETCH, Beat, running
+from radiofix.service.cluster.jetstream.wire import Names, Partitioner, WireError, pack, unpack
 from radiofix.service.cluster.learning import SharedLearning
 from radiofix.service.cluster.ledger import Ledger
 from radiofix.service.cluster.members import BULLETIN_EVERY, Bulletin, Fitness, Members
 from radiofix.service.cluster.mirror import Mirror
 from radiofix.service.cluster.output import LastWill, WorkerPublisher
 from radiofix.service.cluster.ownership import Ownership
-from radiofix.service.cluster.pins import Pin
-from radiofix.service.cluster.session import FAILURES, Session
 from radiofix.service.cluster.stepping import WorkerStepper
-from radiofix.service.cluster.streams import Streams
-from radiofix.service.cluster.timing import FETCH, Beat, running
-from radiofix.service.cluster.wire import Names, Partitioner, WireError, pack, unpack
-from radiofix.service.connections import Connections, Plan
-from radiofix.service.endpoints import home_endpoint
-from radiofix.service.homeassistant_entities import announced_targets
+from radiofix.service.inputs.connections import Connections, Plan
+from radiofix.service.outputs.consumers.homeassistant_entities import announced_targets
 from radiofix.service.parts import Parts
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.shared.endpoints import home_endpoint
 from radiofix.web.source import Source
 
 _ESTIMATES_IN_A_BULLETIN = 1000

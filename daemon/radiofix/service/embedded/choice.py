@@ -4,8 +4,8 @@ import os
 import shutil
 from typing import NamedTuple
 
-from radiofix.config.cluster import Cluster
-from radiofix.config.service import Mqtt
+from radiofix.config.keys.cluster import Cluster
+from radiofix.config.keys.service import Mqtt
 
 # Distributions put it in sbin, which an ordinary user's PATH lacks.
 _FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/usr/bin")

@@ -8,9 +8,9 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from radiofix.service.embedded.child import MAX_CLIENTS, MAX_PACKET, Child, settings_folder
-from radiofix_drivers.transports.mqtt_endpoint import Endpoint
-from radiofix_drivers.transports.mqtt_packets import Message
-from radiofix_drivers.transports.mqtt_session import Session
+from radiofix_drivers.transports.broker.endpoint import Endpoint
+from radiofix_drivers.transports.broker.packets import Message
+from radiofix_drivers.transports.broker.session import Session
 
 log = logging.getLogger(__name__)
 

@@ -10,15 +10,15 @@ import signal
 from collections.abc import Awaitable, Callable
 from pathlib import Path
 
-from radiofix.service.aside import set_aside
-from radiofix.service.clocks import elapsed
-from radiofix.service.drops import LOG_INTERVAL
 from radiofix.service.embedded.child import MAX_PACKET, Child, StartError, settings_folder
 from radiofix.service.embedded.storage import Storage
-from radiofix.service.health import Health
-from radiofix_drivers.transports.mqtt_endpoint import Endpoint
-from radiofix_drivers.transports.mqtt_packets import Message
-from radiofix_drivers.transports.mqtt_session import Session
+from radiofix.service.shared.aside import set_aside
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.supervision.drops import LOG_INTERVAL
+from radiofix.service.supervision.health import Health
+from radiofix_drivers.transports.broker.endpoint import Endpoint
+from radiofix_drivers.transports.broker.packets import Message
+from radiofix_drivers.transports.broker.session import Session
 
 log = logging.getLogger(__name__)
 

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from radiofix.service.embedded.child import Child
-from radiofix_drivers.transports.mqtt_endpoint import Endpoint
-from radiofix_drivers.transports.mqtt_packets import Message
-from radiofix_drivers.transports.mqtt_session import Session
-from radiofix_drivers.transports.mqtt_visit import visit
+from radiofix_drivers.transports.broker.endpoint import Endpoint
+from radiofix_drivers.transports.broker.packets import Message
+from radiofix_drivers.transports.broker.session import Session
+from radiofix_drivers.transports.broker.visit import visit
 
 Talk = Callable[[Session, asyncio.Queue[Message]], Awaitable[None]]
 

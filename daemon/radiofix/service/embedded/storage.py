@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import NamedTuple
 
-from radiofix.service.health import Health
+from radiofix.service.supervision.health import Health
 
 _TRIES = 60  # 3 s, in which the broker of a daemon that was killed saves and ends
 

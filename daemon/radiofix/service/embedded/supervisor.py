@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import NoReturn
 
 from radiofix.config import ConfigError
-from radiofix.config.service import Mqtt, split_address
-from radiofix.service import topics
+from radiofix.config.keys.service import Mqtt, split_address
 from radiofix.service.embedded.child import Child, StartError
 from radiofix.service.embedded.choice import choose, fallback_warning
 from radiofix.service.embedded.fallback import Fallback
 from radiofix.service.embedded.mosquitto import Mosquitto
 from radiofix.service.embedded.round_trip import round_trip
 from radiofix.service.embedded.storage import storage
-from radiofix.service.health import Health
-from radiofix.service.listeners import listen
-from radiofix_drivers.transports.mqtt_endpoint import Endpoint
+from radiofix.service.shared import topics
+from radiofix.service.shared.listeners import listen
+from radiofix.service.supervision.health import Health
+from radiofix_drivers.transports.broker.endpoint import Endpoint
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,12 @@ from typing import NoReturn, TypeVar, TypeVarTuple
 
 from msgspec.json import encode
 
-from radiofix.config.history import History
-from radiofix.service.clocks import elapsed
-from radiofix.service.health import Health
+from radiofix.config.keys.history import History
 from radiofix.service.history import changes, queries
 from radiofix.service.history.backlog import Backlog
 from radiofix.service.history.store import Store
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.supervision.health import Health
 from radiofix.web.source import HistoryError
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from radiofix.config import Config
 from radiofix.tracking.estimate import Estimate, has_passing_id
-from radiofix.tracking.identity import Identities
+from radiofix.tracking.readings.identity import Identities
 
 _STRANGERS_KEPT = 7 * 86400.0  # seconds; most ids without a table are passers-by
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import msgspec
 
-from radiofix.service.clocks import elapsed
-from radiofix.service.health import Health
 from radiofix.service.history.away import AwayTargets
-from radiofix.service.line_files import Header, read_lines, replace_lines
+from radiofix.service.shared.clocks import elapsed
+from radiofix.service.shared.line_files import Header, read_lines, replace_lines
+from radiofix.service.supervision.health import Health
 from radiofix.tracking.estimate import Estimate
 
 _HEADER = Header("radiofix-last-seen", 1)

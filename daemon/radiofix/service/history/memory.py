@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NoReturn
 
 from radiofix.config import Config
-from radiofix.service.health import Health
 from radiofix.service.history.archive import Archive
 from radiofix.service.history.away import AwayTargets
 from radiofix.service.history.away_file import AwayFile, last_seen_file
 from radiofix.service.history.database import history_file
 from radiofix.service.history.erasures import digest, take_requests
+from radiofix.service.supervision.health import Health
 from radiofix.tracking.estimate import Estimate
 
 _CLOSING = 5.0  # seconds that a stop waits for the disk

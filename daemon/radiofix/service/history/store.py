@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from radiofix.service.aside import set_aside
 from radiofix.service.history.database import beyond_repair, connect
+from radiofix.service.shared.aside import set_aside
 
 log = logging.getLogger(__name__)
 

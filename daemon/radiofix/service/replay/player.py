@@ -12,7 +12,7 @@ import msgspec
 
 from radiofix.config import Config
 from radiofix.service.history.away import AwayTargets
-from radiofix.service.presence import follow
+from radiofix.service.outputs.zone_events import follow
 from radiofix.service.replay.run import Run
 from radiofix.service.replay.spool import Spool
 from radiofix.service.replay.truth import Truth

@@ -8,10 +8,10 @@ import msgspec
 from aiohttp import web
 
 from radiofix.config import ConfigError
-from radiofix.config.service import Http
-from radiofix.service.http import HttpServer, read_token
-from radiofix.service.listeners import listen, or_free_port
+from radiofix.config.keys.service import Http
 from radiofix.service.replay.player import Player, Wish
+from radiofix.service.shared.listeners import listen, or_free_port
+from radiofix.service.supervision.http import HttpServer, read_token
 from radiofix.web.routes import add_routes
 
 log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ from radiofix.kernel.filters.phd.weights import weigh_paths
 from radiofix.kernel.records import Records, dtype_of
 from radiofix.tracking.anonymous.scans import SensorScan
 from radiofix.tracking.anonymous.sensing import CELLS, Sensing
-from radiofix.tracking.bank import new_work
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.bank import new_work
+from radiofix.tracking.filters.scene import Scene
 
 TRACK_PARTICLES = 4096
 PATH_PARTICLES = 256

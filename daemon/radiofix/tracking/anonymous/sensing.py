@@ -10,7 +10,7 @@ from radiofix.kernel.filters.phd.paths import Bearing, Doubles, Scan
 from radiofix.kernel.records import Records, dtype_of
 from radiofix.site.fit import Calibration, SensorFit
 from radiofix.tracking.anonymous.scans import SensorScan
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.scene import Scene
 
 CELLS = 32  # along each side of the grid of undetected targets
 _MAX_DETECTION = 0.99  # or one missed bearing would end a track

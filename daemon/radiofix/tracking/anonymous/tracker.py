@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from radiofix.config.targets import Motion
+from radiofix.config.keys.targets import Motion
 from radiofix.kernel import records
 from radiofix.kernel.filters.phd.entries import report_paths
 from radiofix.kernel.records import Records, dtype_of
@@ -17,9 +17,9 @@ from radiofix.tracking.anonymous.paths import LIFETIME, Paths
 from radiofix.tracking.anonymous.scans import Scanner, SensorScan
 from radiofix.tracking.anonymous.sensing import Sensing
 from radiofix.tracking.estimate import ANONYMOUS, Estimate
-from radiofix.tracking.identity import Identities
-from radiofix.tracking.output import as_away, estimates_of
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.output import as_away, estimates_of
+from radiofix.tracking.filters.scene import Scene
+from radiofix.tracking.readings.identity import Identities
 from radiofix.tracking.views import CLOUD_SAMPLE, TargetDetail
 from radiofix_drivers.reading import Reading, Refusal
 

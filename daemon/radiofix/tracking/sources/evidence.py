@@ -11,7 +11,7 @@ from radiofix.kernel.records import Records, dtype_of
 from radiofix.site.constants import CONSTANTS
 from radiofix.site.fit import Calibration
 from radiofix.site.radio import steady_bearing
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.scene import Scene
 
 MAX_HEARERS = 16
 _MEMORY = 1000.0  # bearings of each sensor

@@ -10,8 +10,8 @@ from radiofix.kernel.records import FLOOR, ROWS, WEIGHT, Records, Track, Work, X
 from radiofix.site.fit import Calibration
 from radiofix.site.layout import Floats
 from radiofix.tracking.estimate import SOURCE_MARK, Estimate
-from radiofix.tracking.output import as_away, estimates_of
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.output import as_away, estimates_of
+from radiofix.tracking.filters.scene import Scene
 from radiofix.tracking.sources.evidence import Bearings, hearers_of
 from radiofix.tracking.sources.labels import label_sources
 from radiofix.tracking.sources.sampler import PARTICLES, Sampler

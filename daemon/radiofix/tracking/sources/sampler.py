@@ -9,7 +9,7 @@ from radiofix.kernel.filters.sources.entries import rejuvenate, start, walkable_
 from radiofix.kernel.filters.sources.states import BINS, Case, States
 from radiofix.kernel.records import Records, Track, dtype_of
 from radiofix.site.constants import CONSTANTS
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.scene import Scene
 from radiofix.tracking.sources.evidence import MAX_HEARERS
 
 PARTICLES = 128

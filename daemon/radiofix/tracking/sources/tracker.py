@@ -5,10 +5,10 @@ import math
 
 from radiofix.kernel.filters.rejuvenation import MOST_PROPOSALS
 from radiofix.site.fit import Calibration
-from radiofix.tracking.bank import new_work
 from radiofix.tracking.estimate import Estimate
-from radiofix.tracking.identity import Identities
-from radiofix.tracking.scene import Scene
+from radiofix.tracking.filters.bank import new_work
+from radiofix.tracking.filters.scene import Scene
+from radiofix.tracking.readings.identity import Identities
 from radiofix.tracking.sources.group import Group
 from radiofix.tracking.views import Observations, TargetDetail
 

@@ -1,0 +1,1 @@
+"""From readings to the snapshots that a fit rests on."""

@@ -1,0 +1,1 @@
+"""The fit of the sensors' gains, headings and noise, by their marginal likelihood."""

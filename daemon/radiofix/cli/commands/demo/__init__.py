@@ -1,0 +1,1 @@
+"""`radiofix demo`."""

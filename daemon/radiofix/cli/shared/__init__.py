@@ -1,0 +1,1 @@
+"""What several commands have in common: options, arguments, and reports on stderr."""

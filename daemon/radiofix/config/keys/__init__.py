@@ -1,0 +1,1 @@
+"""The keys, as typed records: one file for each group of tables."""

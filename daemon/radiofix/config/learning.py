@@ -1,7 +1,0 @@
-"""Keys for calibration in the background."""
-
-from radiofix.config.section import Section
-
-
-class Learning(Section, frozen=True):
-    enabled: bool = True

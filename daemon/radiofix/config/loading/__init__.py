@@ -1,0 +1,1 @@
+"""From a TOML file and overrides to a `Config`, or to messages that name each fault."""

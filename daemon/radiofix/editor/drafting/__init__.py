@@ -1,0 +1,1 @@
+"""The draft of a configuration, and its way into the file."""

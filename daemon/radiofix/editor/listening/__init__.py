@@ -1,0 +1,1 @@
+"""Live readings while the site is being edited."""

@@ -1,0 +1,1 @@
+"""The calibration walk, and what it shows."""

@@ -1,0 +1,1 @@
+"""Other programs' configurations, translated into ours."""

@@ -1,0 +1,1 @@
+"""What comes in: connections, decoding, the queue, and the poses of sensors that move."""

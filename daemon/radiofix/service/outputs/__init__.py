@@ -1,0 +1,1 @@
+"""What goes out: estimates and zone events, on the daemon's own broker."""

@@ -1,0 +1,1 @@
+"""Output in other programs' conventions, with one file for each program."""

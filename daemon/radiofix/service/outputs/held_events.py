@@ -1,0 +1,97 @@
+"""Zone events that wait for the broker's receipt. Every `enter` that was sent is followed by its `leave`."""
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+
+from radiofix.service.outputs.open_zones import Key, OpenZones
+from radiofix.service.outputs.zone_events import ZoneEvent
+from radiofix.tracking.estimate import Estimate
+
+
+class HeldEvents:
+    def __init__(self, latest: Mapping[str, Estimate], zones: OpenZones) -> None:
+        self._latest, self._zones = latest, zones
+        self._queue: deque[ZoneEvent] = deque()
+        self._owed: dict[Key, ZoneEvent] = {}  # leaves that go first, and that no limit drops
+        self._following, self._began = True, time.time()
+        self.must_recall = True
+        """What an earlier run left open has not been looked up yet."""
+
+    def __len__(self) -> int:
+        return len(self._queue) + len(self._owed)
+
+    def add(self, events: Iterable[ZoneEvent], limit: int) -> int:
+        """Returns how many of the oldest were dropped."""
+        if not self._following:
+            return 0
+        self._queue.extend(events)
+        dropped = 0
+        while len(self._queue) > limit:
+            event = self._queue.popleft()
+            key = event.target, event.zone
+            if event.event == "leave" and key in self._zones.names and key not in self._owed:
+                self._owed[key] = event
+            else:
+                dropped += 1
+        return dropped
+
+    def leave_all(self) -> None:
+        """Every target leaves its zone, and further events are ignored until `enter_all`."""
+        if self._following:
+            self._following, now = False, time.time()
+            self._queue.extend(
+                ZoneEvent(e.target, max(now, e.time), "leave", e.zone, e.name, "stop")
+                for e in self._latest.values()
+                if e.zone is not None
+            )
+
+    def enter_all(self) -> None:
+        if not self._following:
+            self._following, self._began = True, time.time()
+            self._queue.extend(
+                ZoneEvent(e.target, self._began, "enter", e.zone, e.name)
+                for e in self._latest.values()
+                if e.zone is not None
+            )
+
+    def discard(self) -> None:
+        """Another daemon tells the consumers."""
+        self._following = False
+        self._queue.clear()
+        self._owed.clear()
+
+    def withdraw(self, concerns: Callable[[str], bool]) -> list[ZoneEvent]:
+        """Take out the events of some targets."""
+        events = [event for event in (*self._owed.values(), *self._queue) if concerns(event.target)]
+        self._owed = {key: event for key, event in self._owed.items() if not concerns(event.target)}
+        self._queue = deque(event for event in self._queue if not concerns(event.target))
+        return events
+
+    def start_over(self, zones: OpenZones) -> None:
+        """The next events go to consumers that know what is in `zones`."""
+        self._zones, self.must_recall = zones, True
+
+    async def recall(self) -> None:
+        zones = self._zones
+        await zones.load()
+        if zones is self._zones:
+            self.must_recall = False
+            for (target, zone), name in zones.names.items():
+                self._owed[target, zone] = ZoneEvent(target, self._began, "leave", zone, name, "stop")
+
+    async def send(self, most: int, deliver: Callable[[Sequence[ZoneEvent]], Awaitable[int]]) -> int:
+        """`deliver` returns how many of the events the broker confirmed, and so does this."""
+        zones = self._zones
+        events = list(itertools.islice(itertools.chain(self._owed.values(), self._queue), most))
+        await zones.sending(events)
+        confirmed = await deliver(events)
+        await zones.sent(events, confirmed)
+        # Either table may have changed meanwhile.
+        for event in events[:confirmed]:
+            if self._owed.get((event.target, event.zone)) is event:
+                del self._owed[event.target, event.zone]
+            elif self._queue and self._queue[0] is event:
+                self._queue.popleft()
+        return confirmed

@@ -1,0 +1,202 @@
+"""The tracker on a thread of its own, and the learner that improves it in the background."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, NoReturn, TypeVar
+
+from radiofix.calibration.learner import Learner
+from radiofix.config import Config, ConfigError
+from radiofix.service.inputs.intake import Batch
+from radiofix.service.stepping.saved_calibration import RETRY_INTERVAL, State
+from radiofix.service.stepping.strangers import UnknownSensors
+from radiofix.service.supervision.drops import Drops
+from radiofix.service.supervision.health import Health
+from radiofix.site.fit import Calibration
+from radiofix.tracking.estimate import Estimate
+from radiofix.tracking.tracker import Tracker
+from radiofix.tracking.views import Observations, SensorStatus, Totals
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+Fit = Callable[[], Calibration | None]
+
+
+class Step(NamedTuple):
+    estimates: list[Estimate]
+    next_due: float
+
+
+class Inspection(NamedTuple):
+    totals: Totals
+    sensors: list[SensorStatus]
+    unknown_sensors: int
+
+
+class Engine:
+    """Only the tracker's thread changes the tracker and the learner. Fits and disk writes use another."""
+
+    _tracker: Tracker
+    _learner: Learner
+
+    def __init__(self, drops: Drops, health: Health, state: State | None) -> None:
+        self._drops, self._health, self._state = drops, health, state
+        self._thread = ThreadPoolExecutor(1, "tracker")
+        # Its priority stays the same: a slower thread would hold the GIL for longer.
+        self._background = ThreadPoolExecutor(1, "learner")
+        self.started = False
+        self._fit: Fit | None = None
+        self._fit_ready = asyncio.Event()
+        self._reloads = 0
+        self._unknown = UnknownSensors()
+        self._alias_warnings = 0  # that have been logged
+
+    async def start(self, config: Config) -> None:
+        """Compile or load the kernel, and what was learned before."""
+
+        def build() -> None:
+            saved = self._state.load() if self._state else None
+            self._learner = Learner(config, saved)
+            self._tracker = Tracker(config, calibration=self._learner.calibration, on_drop=self._drops.add)
+            self._tracker.warm_up()
+
+        await self._on_thread(build)
+        self.started = True
+
+    async def close(self) -> None:
+        if self.started:
+            self._learner.close()
+        if self._state is not None:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._in_background(self._state.save), 10.0)
+        self._thread.shutdown(wait=False, cancel_futures=True)
+        self._background.shutdown(wait=False, cancel_futures=True)
+
+    async def call(self, function: Callable[[Tracker], T]) -> T:
+        """Run a function between two steps."""
+        return await self._on_thread(lambda: function(self._tracker))
+
+    @property
+    def calibrations(self) -> int:
+        """That were adopted."""
+        return self._learner.adopted if self.started else 0
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The one that was learned or configured. It is another object after each change."""
+        return self._learner.calibration if self.started else None
+
+    async def adopt(self, calibration: Calibration) -> None:
+        """One that another worker of the cluster has learned."""
+
+        def change(tracker: Tracker) -> None:
+            self._learner.adopt(calibration)
+            tracker.set_calibration(self._learner.calibration)
+            if self._state is not None:
+                self._state.remember(self._learner.state)
+
+        await self.call(change)
+
+    def warnings(self) -> dict[str, list[str]]:
+        """The learner's doubts about each sensor, as of its last fit."""
+        return self._learner.warnings() if self.started else {}
+
+    async def inspect(self) -> Inspection:
+        return await self.call(
+            lambda tracker: Inspection(
+                tracker.totals(),
+                tracker.sensor_status(),
+                len(tracker.unknown_sensors()),
+            )
+        )
+
+    async def step(self, now: float, batch: Batch) -> Step:
+        def advance(tracker: Tracker) -> Step:
+            if batch.clock_step:
+                tracker.shift_clock(batch.clock_step)
+            return Step(tracker.step(now, batch.readings), tracker.next_due)
+
+        return await self.call(advance)
+
+    async def observe(self, choose: Callable[[Observations], Sequence[Observations]] | None = None) -> None:
+        """Show the learner the last step, or what `choose` gives in its place on the tracker's thread.
+
+        It is apart from `step` so that the estimates need not wait.
+        """
+
+        def show(tracker: Tracker) -> Fit | None:
+            self._unknown.report(tracker.unknown_sensors())
+            for warning in list(tracker.aliases.warnings.values())[self._alias_warnings :]:
+                log.warning("%s", warning)
+                self._alias_warnings += 1
+            chosen = choose(tracker.observations) if choose else [tracker.observations]
+            for observations in chosen:
+                self._learner.observe(observations)
+            return self._learner.job() if chosen and self._fit is None else None
+
+        try:
+            if (fit := await self.call(show)) is not None:
+                self._fit = fit
+                self._fit_ready.set()
+        except Exception as error:
+            self._health.fail("learning", "self-calibration failed; tracking goes on without it", error)
+
+    async def reconfigure(self, config: Config) -> None:
+        """Raises `ConfigError` and changes nothing if a file that the configuration names is unusable."""
+
+        def change(tracker: Tracker) -> None:
+            before = tracker.config
+            self._learner.reconfigure(config)
+            try:
+                tracker.reconfigure(config)
+            except ConfigError:
+                self._learner.reconfigure(before)
+                raise
+            self._reloads += 1
+            tracker.set_calibration(self._learner.calibration)
+
+        # Other filter settings may need more of the kernel compiled, and the steps must go on meanwhile.
+        await asyncio.to_thread(lambda: Tracker(config).warm_up())
+        await self.call(change)
+
+    async def learn(self) -> NoReturn:
+        """Run each fit that the learner asks for, and save what comes of it."""
+        while True:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._fit_ready.wait(), RETRY_INTERVAL)
+            if self._fit is not None:
+                try:
+                    await self._run_fit(self._fit)
+                except Exception as error:
+                    self._health.fail("learning", "a calibration fit failed; the last one stays", error)
+                self._fit = None
+                self._fit_ready.clear()
+            if self._state is not None and self._state.due:
+                await self._in_background(self._state.save)
+
+    async def _run_fit(self, fit: Fit) -> None:
+        reloads, doubts = self._reloads, self._learner.doubts
+        calibration = await self._in_background(fit)
+        self._health.recover("learning")
+
+        def adopt(tracker: Tracker) -> None:
+            # A fit from before a reload is for a layout that may have changed.
+            if reloads != self._reloads:
+                return
+            if calibration is not None:
+                self._learner.adopt(calibration)
+                tracker.set_calibration(calibration)
+                log.info("Adopted a better calibration, with path-loss exponent %.2f", calibration.exponent)
+            if self._state is not None and (calibration is not None or doubts != self._learner.doubts):
+                self._state.remember(self._learner.state)
+
+        await self.call(adopt)
+
+    async def _on_thread(self, function: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, function)
+
+    async def _in_background(self, function: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._background, function)

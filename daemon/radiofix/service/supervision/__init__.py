@@ -1,0 +1,1 @@
+"""Supervision: health, counted drops, logs, the HTTP port and systemd."""

@@ -1,0 +1,1 @@
+"""People, each of whom is followed by the device that they carry."""

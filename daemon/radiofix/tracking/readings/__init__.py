@@ -1,0 +1,1 @@
+"""Whose a reading is, whether it can be used, and which targets get a filter."""

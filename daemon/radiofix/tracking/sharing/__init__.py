@@ -1,0 +1,1 @@
+"""What the trackers of a cluster pass to each other."""

@@ -1,0 +1,1 @@
+"""Reading recorded files: from bytes to lines, rows, and tables in order of time."""
