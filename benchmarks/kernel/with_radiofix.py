@@ -28,6 +28,7 @@ TEXTBOOK = {
     "flatness": 0,
     "prior_falloff": 1e6,
     "centroid_prior": 0,
+    "novelty": 0,
     "proposal_share": 0,
     "velocity_bins": 0,
     "covariance_inflation": 0,

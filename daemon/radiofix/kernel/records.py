@@ -272,6 +272,7 @@ class Track:
     draws: Wide
     time: Time
     updated: Time  # the cloud, which a target at rest may skip
+    deferred: Whole  # it moves, and has left this step to its next update
     searched: Time
     count: Whole  # 0 before the first step
     row_length: Whole  # of its stored cloud,
@@ -292,7 +293,7 @@ class Track:
     carried: Whole  # those readings bring their sensor's pose
     scatter: Real  # of successive readings of that kind, over the assumed variance
     # What this step's readings amount to.
-    forgetting: Real  # share of the links' means that is older than this step
+    forgetting: Real  # share of the links' means that is older than this step and any that were deferred
     overlap: Real  # share of the last step's evidence that this step's repeats
     lag: Real  # seconds by which the means are behind
     age: Real  # seconds by which this step's ranges are, which matters at their precision

@@ -15,6 +15,7 @@ _LONGEST_REST = 100.0  # ticks
 _SETTLED = 2.0  # times `hold_after`, from when the cloud has all but no say in the reported place
 _SLOW_CROSSING = 50.0  # seconds
 _CALM = 0.1  # strain
+_SAME_PACKET = 0.85  # periods
 _UNNOTICED = 2.0  # ticks
 _LONGEST_SKIP = 16.0  # ticks, so that a new calibration or a sensor's fault soon takes effect
 
@@ -64,10 +65,17 @@ def since_update(track: Track, elapsed: float) -> float:
 
 @internal
 def can_skip(model: Model, track: Track, links: Records) -> bool:
-    """Whether this step's update of the cloud would change nothing that is reported."""
+    """Whether this step's update of the cloud would hardly change what is reported.
+
+    A target that moves can wait too, though only for the other sensors' reports of the same packet.
+    """
+    longest = (
+        _LONGEST_SKIP * track.tick
+        if is_resting(model, track)
+        else min(_SAME_PACKET * track.period, track.tick / 2)
+    )
     if (
-        not is_resting(model, track)
-        or track.time - track.updated >= _LONGEST_SKIP * track.tick
+        track.time - track.updated >= longest
         or track.zone_doubt + track.floor_doubt > 0
         or track.carried
         or track.outside

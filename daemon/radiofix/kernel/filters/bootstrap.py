@@ -11,7 +11,7 @@ from radiofix.kernel.arithmetic.weights import normalise
 from radiofix.kernel.compilation.decorators import compiled, f32, f64, internal
 from radiofix.kernel.estimates.presence import update_presence
 from radiofix.kernel.estimates.report import report, widen
-from radiofix.kernel.estimates.rest import can_skip, follow_anchor, since_update
+from radiofix.kernel.estimates.rest import can_skip, follow_anchor, is_resting, since_update
 from radiofix.kernel.filters.emim import effective_size, threshold
 from radiofix.kernel.filters.kld import needed_size, size_for
 from radiofix.kernel.filters.moves.hooks import EXTEND, RENEW, UPDATE, call_hook
@@ -65,10 +65,14 @@ def advance(
         elapsed = 0.0 if born else max(now - track.time, 0.0)
         track.time = now
         update_means(world, track, own, now, elapsed)
-        if not born and can_skip(model, track, own):
+        if born or not can_skip(model, track, own):
+            span = now - track.updated if track.deferred else elapsed
+            shrunk |= _update(world, work, track, own, clouds[slot], max(span, 0.0), hooks)
+            track.deferred = False
+        elif is_resting(model, track):
             follow_anchor(track, min(elapsed / track.tick, 1.0))
         else:
-            shrunk |= _update(world, work, track, own, clouds[slot], elapsed, hooks)
+            track.deferred = True
         if model.indoors:
             update_presence(world, track, own, elapsed, born)
     return shrunk

@@ -35,7 +35,8 @@ def update_means(world: World, track: Track, links: Records, now: float, elapsed
     quick = math.exp(-min(elapsed / track.tick, 30.0))
     change = _follow_quickly(world, track, links, now, quick)
     kept = 1.0 if track.fixed else 1 - change * (1 - quick) if change < 1 else quick**change
-    track.forgetting = kept = kept if shortest > 0 else 0.0
+    kept = kept if shortest > 0 else 0.0
+    track.forgetting = kept * (track.forgetting if track.deferred else 1.0)
     age = heard = 1e-9
     for place in range(track.links):
         link = links[place]
