@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import math
 import os
 import re
@@ -87,6 +88,7 @@ class Load:
     array: int = 1
     """Readings in a message: one is sent as JSON, and more as a MessagePack array."""
 
+    @functools.cached_property
     def messages(self) -> list[Received]:
         """One lap, to be sent over and over."""
         if not self.tags:
@@ -151,7 +153,7 @@ class Probes:
 
 async def offer(load: Load, port: int, seconds: float, interval: float) -> tuple[int, Probes]:
     """Send the load for a time. Returns the number of readings sent, and the probes' timings."""
-    lap, probes, sent = load.messages(), Probes(interval), 0
+    lap, probes, sent = load.messages, Probes(interval), 0
     async with (
         connected(port) as sensors,
         connected(port, f"{PREFIX}/targets/#", batch_topic(PREFIX)) as subscriber,

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, repeat
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, Self
 
 import msgspec
@@ -20,6 +21,7 @@ _DEFAULTS = dict(zip(_FIELDS, astuple(Reading(None)), strict=True))  # type: ign
 _TYPES = {name: np.dtype("<f8" if name in RANGES else object) for name in _FIELDS} | {
     "empty_scan": np.dtype(bool)
 }
+_USUAL = _FIELDS[:6]  # most readings have no other
 _Packed = dict[str, tuple[list[str | None], bytes]]
 """For each column: the distinct values if it is text, and the numbers, or the indices into those values."""
 
@@ -42,15 +44,14 @@ class ReadingTable:
 
     @classmethod
     def checked(
-        cls, readings: Sequence[Reading], refuse: Callable[[Refusal], None] | None
+        cls, readings: list[Reading], refuse: Callable[[Refusal], None] | None
     ) -> tuple[Self, slice | list[int]]:
         """As `of`, and which of the readings it has."""
-        values = list(chain.from_iterable(map(astuple, readings)))
         columns, has_nan = {}, False
-        for place, (name, default) in enumerate(_DEFAULTS.items()):
-            cells = values[place :: len(_FIELDS)]
+        for name, cells in _cells_of(readings).items():
+            default = _DEFAULTS[name]
             if name in _ALWAYS or (cells and (cells[0] is not default or cells.count(default) < len(cells))):
-                columns[name] = column = np.array(cells, _TYPES[name])
+                columns[name] = column = _column_of(name, cells)
                 if name in RANGES and (gaps := np.count_nonzero(np.isnan(column))):
                     has_nan |= int(gaps) > cells.count(None)
         table = cls(columns)
@@ -158,6 +159,21 @@ class ReadingTable:
         if len(set(map(len, columns.values()))) > 1:
             raise ValueError("the columns of a table differ in length")
         return cls(columns)
+
+
+def _cells_of(readings: list[Reading]) -> dict[str, list[Any]]:
+    cells = {name: list(map(attrgetter(name), readings)) for name in _USUAL}
+    if list(map(Reading, *cells.values())) != readings:  # far quicker than a look at each further field
+        cells |= {name: list(map(attrgetter(name), readings)) for name in _FIELDS[len(_USUAL) :]}
+    return cells
+
+
+def _column_of(name: str, cells: list[Any]) -> Column:
+    if (
+        name == "sensor"
+    ):  # few distinct strings stay in the CPU's cache, where a copy for each reading would not
+        return np.fromiter(map({}.setdefault, cells, cells), object, len(cells))
+    return np.fromiter(cells, object, len(cells)) if _TYPES[name] == object else np.array(cells, _TYPES[name])
 
 
 def looked_up(numbers: dict[Any, int], keys: Sequence[Any]) -> NDArray[np.intp]:

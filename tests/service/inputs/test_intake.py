@@ -66,7 +66,7 @@ def test_groups_take_turns_and_each_target_keeps_its_turn():
     steps = [numbers(turns.take(Batch(table, np.zeros(400), 0.0), 1)) for _ in range(2 * GROUPS)]
     assert [set(step) for step in steps[:GROUPS]] == [set(step) for step in steps[GROUPS:]]
     assert sorted(number for step in steps[GROUPS:] for number in step) == sorted(list(range(400)) * GROUPS)
-    assert min(map(len, steps)) > 40
+    assert min(map(len, steps)) > 20
 
     held = len(turns)
     rest = turns.take(Batch.join([], 100.0), GROUPS)

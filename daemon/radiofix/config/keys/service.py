@@ -146,7 +146,7 @@ class Limits(Section, frozen=True):
     """Targets whose last place is remembered. Beyond it, the oldest are forgotten, named ones last."""
     message_size: Annotated[int, Meta(ge=256, le=2**26)] = 2**20
     """Bytes in one MQTT message."""
-    queue: Count = 100_000
+    queue: Count = 250_000
     """Readings that wait for the next step. Beyond it, the oldest are shed."""
     reading_age: Annotated[float, Meta(ge=1, le=30)] = 15.0
     """Seconds. A live reading that is older than this when it arrives is a stale backlog."""

@@ -16,6 +16,7 @@ from radiofix_drivers.table import ReadingTable
 
 MAX_UNOPENED_BYTES = 2**24
 _SMALLEST_BUDGET = 1_000
+_AT_ONCE = 500  # readings that become columns while they are still in the CPU's cache
 
 
 class Parcel(NamedTuple):
@@ -56,12 +57,18 @@ class Intake:
         self._limit = self._budget = limits.queue
         self._readings: list[Reading] = []
         self._arrivals: list[float] = []
+        self._batches: list[Batch] = []  # the earlier readings, as columns
+        self._batched = 0
         self._unopened: deque[tuple[float, Parcel]] = deque()
         self._unopened_items = self._unopened_bytes = 0
         self._overloaded = self._slow = False
 
     def __len__(self) -> int:
-        return len(self._readings) + self._unopened_items
+        return self._opened + self._unopened_items
+
+    @property
+    def _opened(self) -> int:
+        return self._batched + len(self._readings)
 
     def reconfigure(self, limits: Limits) -> None:
         self._limit = self._budget = limits.queue
@@ -73,7 +80,7 @@ class Intake:
 
     def add(self, parcel: Parcel) -> None:
         self.arrived.set()
-        if not self._overloaded and len(self._readings) < self._budget:
+        if not self._overloaded and self._opened < self._budget:
             self._accept(elapsed(), parcel.open())
             return
         # Decoding costs more than receiving, so it waits until it is known which input is the newest.
@@ -92,13 +99,13 @@ class Intake:
     def take(self) -> Batch:
         """The newest readings that one step can handle."""
         self._open_newest()
-        self._overloaded = len(self._readings) >= self._budget
-        if (excess := len(self._readings) - self._budget) > 0:
-            del self._readings[:excess], self._arrivals[:excess]
+        self._to_columns()
+        batch = Batch.join(self._batches, self.clock.resync())
+        self._overloaded = self._batched >= self._budget
+        if (excess := self._batched - self._budget) > 0:
+            batch = batch.take(slice(excess, None))
             self._shed(excess)
-        table, kept = ReadingTable.checked(self._readings, self._drops.add)
-        batch = Batch(table, np.array(self._arrivals)[kept], self.clock.resync())
-        self._readings, self._arrivals = [], []
+        self._batches, self._batched = [], 0
         self.arrived.clear()
         if batch.clock_step:
             self.sensor_clocks.shift(batch.clock_step)
@@ -141,6 +148,15 @@ class Intake:
             else:
                 keep(item)
         self._arrivals += [moment] * (len(self._readings) - len(self._arrivals))
+        if len(self._readings) >= _AT_ONCE:
+            self._to_columns()
+
+    def _to_columns(self) -> None:
+        if self._readings:
+            table, kept = ReadingTable.checked(self._readings, self._drops.add)
+            self._batches.append(Batch(table, np.array(self._arrivals)[kept], 0.0))
+            self._batched += len(table)
+            self._readings, self._arrivals = [], []
 
     def _shed(self, count: int) -> None:
         self.last_shed = elapsed()

@@ -15,7 +15,7 @@ from radiofix.service.outputs.publisher import Publisher
 from radiofix.service.outputs.zone_events import follow
 from radiofix.service.shared.clocks import elapsed
 from radiofix.service.stepping.engine import Engine
-from radiofix.service.stepping.turns import GROUPS, MANY_TARGETS, Turns
+from radiofix.service.stepping.turns import GROUPS, Turns, steps_for
 from radiofix.service.supervision import systemd
 from radiofix.tracking.estimate import Estimate
 
@@ -60,7 +60,7 @@ class Stepper:
     async def run(self) -> NoReturn:
         tick, next_due = elapsed(), 0.0
         while True:
-            share = GROUPS if len(self._latest) > MANY_TARGETS else 1
+            share = steps_for(len(self._latest))
             beat = self.interval / share
             if await self._woken_by_reading(next_due):
                 # Stepping at once would part this reading from the other sensors' of the same packet.

@@ -4,8 +4,13 @@ import numpy as np
 
 from radiofix.service.inputs.intake import Batch
 
-GROUPS = 4
+GROUPS = 8
 MANY_TARGETS = 250
+_CROWDS = ((4000, GROUPS), (MANY_TARGETS, 4))  # beyond so many targets, so many steps in an interval
+
+
+def steps_for(targets: int) -> int:
+    return next((steps for crowd, steps in _CROWDS if targets > crowd), 1)
 
 
 class Turns:

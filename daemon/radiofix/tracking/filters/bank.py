@@ -74,7 +74,7 @@ class Bank:
         )
 
     def open(self, slot: int, target: str, settings: Target) -> None:
-        self.tracks[slot : slot + 1] = 0
+        self.tracks[slot : slot + 1].view(np.uint8).fill(0)  # far quicker than field by field
         digest = hashlib.blake2b(f"{self._seed} {target}".encode(errors="replace"), digest_size=8).digest()
         self.tracks["seed"][slot] = int.from_bytes(digest)
         self._open[slot] = True
