@@ -169,11 +169,10 @@ def _cells_of(readings: list[Reading]) -> dict[str, list[Any]]:
 
 
 def _column_of(name: str, cells: list[Any]) -> Column:
-    if (
-        name == "sensor"
-    ):  # few distinct strings stay in the CPU's cache, where a copy for each reading would not
-        return np.fromiter(map({}.setdefault, cells, cells), object, len(cells))
-    return np.fromiter(cells, object, len(cells)) if _TYPES[name] == object else np.array(cells, _TYPES[name])
+    if not _TYPES[name].hasobject:
+        return np.array(cells, _TYPES[name])
+    # A few sensors' names stay in the CPU's cache, where a copy for each reading would not.
+    return np.fromiter(map({}.setdefault, cells, cells) if name == "sensor" else cells, object, len(cells))
 
 
 def looked_up(numbers: dict[Any, int], keys: Sequence[Any]) -> NDArray[np.intp]:

@@ -192,6 +192,11 @@ class Daemon:
         (child,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
         return int(child)
 
+    def private_memory(self):
+        """Without the libraries' pages, which the system drops and loads as it likes."""
+        resident, shared = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1:3]
+        return (int(resident) - int(shared)) * os.sysconf("SC_PAGE_SIZE")
+
     def memory(self):
         """Resident bytes."""
         return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf(

@@ -18,7 +18,7 @@ from radiofix.tracking.filters.bank import Bank
 from radiofix.tracking.filters.carry_over import carry_health, carry_track, clear_recalibrated
 from radiofix.tracking.filters.inspection import sensor_residuals, target_detail
 from radiofix.tracking.filters.output import as_away, estimates_of
-from radiofix.tracking.filters.samples import observations_of, samples_of
+from radiofix.tracking.filters.samples import as_rows, from_rows, observations_of, samples_of
 from radiofix.tracking.filters.scene import apply_calibration, build_scene
 from radiofix.tracking.people.following import People
 from radiofix.tracking.readings.aliases import AliasWatch
@@ -125,8 +125,8 @@ class Tracker:
         if slots.min() < 0:
             new, named = slots < 0, tracked.table["target"]
             bank.overhear(samples[new])
-            waited = self._admit(named[new].tolist(), samples[new].tolist(), now, evicted)
-            samples = np.concatenate([samples[~new], np.array([row for _, row in waited], samples.dtype)])
+            waited = self._admit(named[new].tolist(), as_rows(samples[new]), now, evicted)
+            samples = np.concatenate([samples[~new], from_rows([row for _, row in waited])])
             slots = looked_up(roster.slots, [*named[~new].tolist(), *(target for target, _ in waited)])
             samples, slots = samples[slots >= 0], slots[slots >= 0]
         samples["slot"] = slots

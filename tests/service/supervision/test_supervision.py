@@ -45,7 +45,7 @@ from radiofix.calibration.learner import Learner
 from radiofix.tracking.tracker import Tracker
 step = Tracker.step
 Learner.observe = lambda *_: 1 / 0
-Tracker.step = lambda me, now, new: {}["boom"] if new and new[0].target == "boom" else step(me, now, new)
+Tracker.step = lambda me, now, new: {}["boom"] if "boom" in new["target"] else step(me, now, new)
 """)
     with (
         Daemon(tmp_path, room(mqtt={"url": broker.url}), command=command) as daemon,

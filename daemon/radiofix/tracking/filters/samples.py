@@ -43,6 +43,17 @@ def samples_of(table: ReadingTable, sensors: NDArray[np.intp], scene: Scene) -> 
     return samples
 
 
+def as_rows(samples: Records) -> list[tuple[float, bytes]]:
+    """Each with its time, for samples that have to wait one by one."""
+    return list(zip(samples["time"].tolist(), samples.view(f"V{_SAMPLE.itemsize}").tolist(), strict=True))
+
+
+def from_rows(rows: list[tuple[float, bytes]]) -> Records:
+    samples = np.frombuffer(bytearray().join(sample for _, sample in rows), _SAMPLE)
+    samples["time"] = [time for time, _ in rows]
+    return samples
+
+
 def has_poses(table: ReadingTable) -> bool:
     return not table.columns.keys().isdisjoint(POSE)
 

@@ -16,8 +16,8 @@ from radiofix.kernel.arithmetic.rows import Indices
 from radiofix.tracking.readings.identity import Identities, always_tracked
 from radiofix_drivers.reading import Refusal
 
-Row = tuple[float, ...]
-"""The fields of a `Sample`, which start with its time."""
+Row = tuple[float, bytes]
+"""A reading's time, and its `Sample`."""
 
 DEFAULT_TIMEOUT = 120.0
 _GAPS_PER_TIMEOUT = 4.0
@@ -192,4 +192,4 @@ class Roster:
             for target in times:
                 times[target] += seconds
         for rows in self._waiting.values():
-            rows[:] = [(row[0] + seconds, *row[1:]) for row in rows]
+            rows[:] = [(time + seconds, sample) for time, sample in rows]

@@ -20,7 +20,7 @@ function explanation() {
   const { report } = state;
   if (state.past) return { title: "Nobody here", text: "No target was present at this time." };
   if (state.frame.playback && !dropsByCount().length) return { title: "Nobody here", text: "No target is present at this point of the recording." };
-  if (!report) return { title: "Waiting for the tracker", text: "Its first start compiles the filter, which takes up to a minute or so." };
+  if (!report) return { title: "Waiting for the tracker", text: "Its first start compiles the filter, which takes up to a minute." };
   const heard = report.sensors.filter((sensor) => ["ok", "warning"].includes(sensor.state)).length;
   const [unknown, untracked] = [stillHeard(report.unknown_sensors).length, stillHeard(report.untracked).length];
   if (untracked) {
