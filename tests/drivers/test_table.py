@@ -46,7 +46,7 @@ def test_damaged_bytes_give_a_table_or_a_value_error(data):
 CELLS = {
     "time": ["1", "2.5", "1767225600123", "2026-01-01T00:00:00Z", "", "nan", "-1", "1.76723E+09", "1_0"],
     "sensor": ["a", " b ", "'=c", "", "7"],
-    "target": ["cat", "", "irk:" + "ab" * 16, "\udcff", "\x0c"],
+    "target": ["cat", "Käthe's rather long name", "", "irk:" + "ab" * 16, "\udcff", "\x0c"],
     "rssi": ["-60", " -61.5", "-60 dBm", "", "NA", "nan", "99", "x", "\u221260"],
     "range (cm)": ["", "150", "-1"],
     "empty_scan": ["", "true", "maybe"],

@@ -1,5 +1,9 @@
-"""Many CSV rows at once, by numpy's reader, where none of them needs a message or a second look."""
+"""Many CSV rows at once, by numpy's reader, where none of them needs a message or a second look.
 
+Times, ids and levels repeat, so each distinct cell is parsed once, as it would be in a single row.
+"""
+
+import contextlib
 import math
 import warnings
 from collections.abc import Sequence
@@ -8,37 +12,35 @@ from typing import Any
 import numpy as np
 
 from radiofix_drivers.columns import Parser
-from radiofix_drivers.fields import FieldError, unix_seconds, without_key
+from radiofix_drivers.fields import FieldError, without_key
 from radiofix_drivers.reading import LAST_TIME, RANGES
 from radiofix_drivers.recordings.csv_rows import Table
 from radiofix_drivers.table import Column, ReadingTable
 
-_PROBE = 1 + 2**-20  # a parser that returns this number unchanged converts no unit
+_WORD = 8  # bytes
+_LONGEST_CELL = 255
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def read_clean(table: Table, lines: Sequence[str]) -> ReadingTable | None:
     """What `Table.rows` would make of these lines, or None unless each is a faultless reading with a time."""
-    text = "".join(lines)
-    if '"' in text or "#" in text or "\0" in text or not text.endswith("\n") or "time" not in table.names:
+    text, first = "".join(lines), lines[0].rstrip("\r\n").split(table.delimiter)
+    if any(mark in text for mark in '"#\0') or not text.endswith("\n"):
         return None
-    first = lines[0].rstrip("\r\n").split(table.delimiter)
-    if len(first) != table.width:
+    if len(first) != table.width or "time" not in table.names:
         return None
-    numeric = {
-        index
-        for index, name, parse in table.columns
-        if name in RANGES and _is_number(first[index]) and parse(str(_PROBE)) == _PROBE
-    }
-    cells = _load(table, lines, numeric)
-    if cells is None and (cells := _load(table, lines, set())) is None:
+    if not text.isascii():  # the reader takes each character for one byte
+        lines = [line.encode(errors="surrogateescape").decode("latin-1") for line in lines]
+    cells = _load(table, lines, [len(cell) + 3 for cell in first])
+    if cells is None and (cells := _load(table, lines, [max(map(len, lines))] * table.width)) is None:
         return None
-    columns: dict[str, Column] = {"target": np.full(len(cells), None)}
+    columns: dict[str, Column] = {"target": np.full(len(cells[0]), None)}
     for index, name, parse in table.columns:
-        column = _converted(name, parse, cells[str(index)])
-        if column is None:
+        distinct, rows = _distinct(cells[index])
+        if (values := _parsed(name, parse, distinct)) is None:
             return None
-        if name in ("sensor", "time") or _has_values(column):
-            columns[name] = column
+        if name in ("sensor", "time") or (not np.isnan(values).all() if name in RANGES else values.any()):
+            columns[name] = values[rows]
     readings = ReadingTable(columns)
     if not readings.is_sound() or np.isnan(readings["time"]).any():
         return None
@@ -46,43 +48,47 @@ def read_clean(table: Table, lines: Sequence[str]) -> ReadingTable | None:
     return readings
 
 
-def _is_number(cell: str) -> bool:
-    try:
-        return math.isfinite(float(cell))
-    except ValueError:
-        return False
-
-
-def _load(table: Table, lines: Sequence[str], numeric: set[int]) -> Column | None:
-    kinds = [(str(index), float if index in numeric else object) for index in range(table.width)]
+def _load(table: Table, lines: Sequence[str], lengths: list[int]) -> list[Column] | None:
+    """Each column as rows of bytes. None if the rows differ in width, or a cell may have been cut short."""
+    sizes = [(min(length, _LONGEST_CELL) // _WORD + 1) * _WORD for length in lengths]
+    kinds = [("", f"S{size}") for size in sizes]
     try:
         with warnings.catch_warnings(action="ignore"):
-            return np.loadtxt(lines, kinds, comments=None, delimiter=table.delimiter, ndmin=1)
+            rows = np.loadtxt(lines, kinds, comments=None, delimiter=table.delimiter, ndmin=1)
     except ValueError:
         return None
+    columns = np.split(rows.view(np.uint8).reshape(len(rows), -1), np.cumsum(sizes[:-1]), axis=1)
+    return None if any(column[:, -1].any() for column in columns) else columns
 
 
-def _converted(name: str, parse: Parser, cells: Column) -> Column | None:
-    if cells.dtype != object:
-        if not np.isfinite(cells).all():
-            return None
-        if name == "time" and cells.max() >= LAST_TIME:
-            return np.array(list(map(unix_seconds, cells.tolist())))
-        return cells.copy()
-    texts = cells.tolist()
-    try:  # ids and levels repeat, so each is parsed once
-        values: dict[str, Any] = {text: parse(text) for text in set(texts)}
+def _distinct(cells: Column) -> tuple[Column, Column]:
+    """The distinct cells, and for each row which of them it has. Numbers sort far quicker than text."""
+    words = np.ascontiguousarray(cells).view(np.uint64)
+    keys = words[:, 0].copy()
+    for word in words.T[1:]:
+        keys = (keys ^ (keys >> np.uint64(29))) * _MIXER + word
+    found = np.sort(keys)  # `unique` is several times slower on so many repeats
+    found = found[np.append(True, found[1:] != found[:-1])]
+    rows, examples = found.searchsorted(keys), np.empty(len(found), np.intp)
+    examples[rows] = np.arange(len(rows))
+    if not np.array_equal(words[examples].take(rows, axis=0), words):  # two cells share a key
+        examples = rows = np.arange(len(rows))
+    return words[examples].view(f"S{cells.shape[1]}").ravel(), rows
+
+
+def _parsed(name: str, parse: Parser, cells: Column) -> Column | None:
+    if name in RANGES and parse("1") == 1:  # it converts no unit
+        with contextlib.suppress(ValueError):
+            numbers = cells.astype(float)
+            if (np.abs(numbers) < LAST_TIME).all() and b"E" not in cells.tobytes():
+                return numbers
+    try:
+        values: list[Any] = [parse(cell.decode(errors="surrogateescape")) for cell in cells.tolist()]
     except FieldError:
         return None
-    if name == "target":
-        values = {text: target and without_key(target) for text, target in values.items()}
     if name in RANGES:
-        if any(value is not None and math.isnan(value) for value in values.values()):
-            return None
-        values = {text: math.nan if value is None else value for text, value in values.items()}
-    kind = float if name in RANGES else bool if name == "empty_scan" else object
-    return np.fromiter(map(values.__getitem__, texts), kind, len(texts))
-
-
-def _has_values(column: Column) -> bool:
-    return bool(not np.isnan(column).all() if column.dtype == float else column.any())
+        spelled_out = any(value is not None and math.isnan(value) for value in values)
+        return None if spelled_out else np.array(values, float)
+    if name == "target":
+        values = [target and without_key(target) for target in values]
+    return np.array(values, bool if name == "empty_scan" else object)

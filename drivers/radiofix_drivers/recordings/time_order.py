@@ -53,7 +53,7 @@ def _sorted(table: ReadingTable) -> ReadingTable:
     """In an order that does not depend on the order of the rows."""
     time, targets = table["time"], _ranks(table["target"])
     link = _ranks(table["sensor"]) * (targets.max() + 1) + targets
-    moment = np.unique(time, return_inverse=True)[1]
+    moment = np.sort(time, kind="stable").searchsorted(time)
     key = moment * (link.max() + 1) + link
     order = np.argsort(key, kind="stable")
     if not np.diff(key[order]).all():

@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import fcntl
 import functools
+import gc
 import hashlib
 import importlib
 import logging
@@ -26,6 +27,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 _IMPORT = re.compile(r"^from (radiofix\.kernel[\w.]*) import", re.MULTILINE)
 _SOURCE_ROOT = Path(__file__).parents[3]
 _PR_SET_PDEATHSIG = 1
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # at the usual 700, they take a good part of a compile
 _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as cache; cache.compile_request()"
 
 
@@ -95,6 +97,7 @@ def _announce() -> None:
 def compile_request() -> None:
     """The child: compile the function named on stdin into the cache. It ends when its parent does."""
     KernelCache.delegates = False
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     parent, folder, module, name, signature = pickle.load(sys.stdin.buffer)
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:  # it has gone already
@@ -102,6 +105,7 @@ def compile_request() -> None:
     # Two writers could mix up numba's index. The second one finds the work done.
     fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
     getattr(importlib.import_module(module), name).compile(signature)
+    os._exit(0)  # taking the compiler apart would take a second
 
 
 @functools.cache
