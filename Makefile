@@ -20,6 +20,7 @@ lint: .venv/.dev
 bench: .venv/.runtime
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.replay
+	$(BIN)/python -m benchmarks.rest
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.load
 
