@@ -6,7 +6,6 @@ Three NATS servers, the workers, the load generator and the subscriber all run o
 import argparse
 import contextlib
 import tempfile
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -36,7 +35,7 @@ from radiofix.evaluation.scoring import match
 
 # isort: split
 from support.broker import Client, wait_until
-from support.cluster import Servers, frozen, wait_balanced, workers
+from support.cluster import Servers, frozen, repeating, wait_balanced, workers
 from support.daemon import patched
 
 POSITIONS = "radiofix/targets/+/position"
@@ -49,21 +48,6 @@ _WITHOUT_FITS = patched("from radiofix.calibration.learner import Learner; Learn
 def _folder() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
         yield Path(name)
-
-
-@contextlib.contextmanager
-def _repeating(work: Callable[[], None], seconds: float) -> Iterator[None]:
-    def repeat() -> None:
-        while not stop.wait(seconds):
-            work()
-
-    stop, thread = threading.Event(), threading.Thread(target=repeat)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def _longest_pause(client: Client, tags: list[str], began: float) -> float:
@@ -92,7 +76,7 @@ def _failures() -> Iterator[tuple[str, float]]:
         leader = servers.leader()
         port = next(server.mqtt_port for server in servers.each if server != leader)
         client = stack.enter_context(Client(port, POSITIONS, qos=0))
-        stack.enter_context(_repeating(lambda: client.send_bytes(READINGS, payload), 0.1))
+        stack.enter_context(repeating(lambda: client.send_bytes(READINGS, payload), 0.1))
 
         def after(failure: Callable[[], object]) -> float:
             time.sleep(2)

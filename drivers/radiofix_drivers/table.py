@@ -102,6 +102,9 @@ class ReadingTable:
     def replace(self, **columns: Column) -> Self:
         return type(self)(self.columns | columns)
 
+    def shifted(self, seconds: float) -> Self:
+        return self.replace(time=self["time"] + seconds)
+
     def has_measurement(self) -> Column:
         """For each reading, whether it has a signal strength, a bearing or a range."""
         found = np.zeros(len(self), bool)

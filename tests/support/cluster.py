@@ -4,6 +4,7 @@ import contextlib
 import json
 import signal
 import subprocess
+import threading
 import urllib.request
 
 from radiofix.cli.commands.demo.servers import cluster_table, find_server, write_servers
@@ -90,3 +91,20 @@ def frozen(process):
         yield
     finally:
         process.send_signal(signal.SIGCONT)
+
+
+@contextlib.contextmanager
+def repeating(work, seconds):
+    """Calls `work` at that interval, on a thread."""
+
+    def repeat():
+        while not stop.wait(seconds):
+            work()
+
+    stop, thread = threading.Event(), threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

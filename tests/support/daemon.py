@@ -232,6 +232,21 @@ def patched(code):
     return sys.executable, "-c", f"{code}\nfrom radiofix.cli.main import main\nmain()"
 
 
+def jamming(file):
+    """Code for `patched`: a step logs `jammed`, and waits, while the file exists."""
+    return f"""
+import os, sys, time
+from radiofix.tracking.tracker import Tracker
+step = Tracker.step
+def jammed(*arguments):
+    if os.path.exists({str(file)!r}):
+        print("jammed", file=sys.stderr)
+    while os.path.exists({str(file)!r}):
+        time.sleep(0.02)
+    return step(*arguments)
+Tracker.step = jammed"""
+
+
 WITHOUT_MOSQUITTO = "import shutil; shutil.which = lambda *_, **__: None"
 """Code for `patched`."""
 

@@ -215,8 +215,7 @@ class Tracker:
             self._sensor_readings[number], self._sensor_heard[number] = heard.get(name, (0, -math.inf))
         self._gate.held, self._last = gate.held, NOTHING
         for target, slot in roster.slots.items():
-            wanted = self._identities.target(target) == target and not self._identities.is_known_point(target)
-            if wanted and self._roster.has_room(target):
+            if self._roster.can_carry_on(target):
                 new_slot = self._roster.adopt(roster, target)
                 self._bank.open(new_slot, target, self._identities.settings(target))
                 carry_track(bank, slot, self._bank, new_slot)
@@ -257,8 +256,7 @@ class Tracker:
         self._people.take_over(now, {each.last.target: each.last for each in handovers})
         for last, heard, gap in (each for each in handovers if each.last.target not in roster.slots):
             target = last.target
-            wanted = identities.target(target) == target and not identities.is_known_point(target)
-            if has_filter := wanted and roster.has_room(target) and not has_passing_id(last):
+            if has_filter := roster.can_carry_on(target) and not has_passing_id(last):
                 slot = roster.resume(target, heard, gap, now + GRACE)
                 self._bank.open(slot, target, identities.settings(target))
                 show_last_place(self._bank.tracks[slot], last, self._bank.scene)

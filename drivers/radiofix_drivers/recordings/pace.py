@@ -29,10 +29,6 @@ def usual_gap(stamps: Iterable[Stamp]) -> float | None:
     return median(gaps) if gaps else None
 
 
-def may_be_days(times: list[float]) -> bool:
-    return median(times) < _LAST_DAY
-
-
 def refuse_day_numbers(path: Path, stamps: list[Stamp]) -> None:
     """They are not converted, since they have no time zone and are often rounded to several seconds."""
     time = median(time or 0.0 for _, _, time in stamps)

@@ -16,7 +16,7 @@ from radiofix_drivers.recordings.lines import (
     numbered_lines,
     open_seekable,
 )
-from radiofix_drivers.recordings.pace import may_be_days, refuse_day_numbers
+from radiofix_drivers.recordings.pace import refuse_day_numbers
 from radiofix_drivers.recordings.rows import Skipped, open_table, require
 from radiofix_drivers.recordings.time_order import in_time_order
 from radiofix_drivers.table import ReadingTable
@@ -43,8 +43,9 @@ def _blocks(path: Path, skip: Skipped) -> Iterator[ReadingTable]:
         blocks = _csv_blocks(source, path, skip) if isinstance(source, Table) else _json_blocks(source, skip)
         if (first := next(filter(len, blocks), None)) is None:
             raise skip.nothing_left("readings")
-        if may_be_days(first["time"].tolist()):
-            refuse_day_numbers(path, [(each.sensor, each.target, each.time) for each in first])
+        refuse_day_numbers(
+            path, list(zip(first["sensor"], first["target"], first["time"].tolist(), strict=True))
+        )
         yield first
         yield from filter(len, blocks)
 

@@ -1,15 +1,14 @@
 """Three servers and three workers go through one failure after another, since starting them is slow."""
 
 import json
-import threading
 import time
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 from radiofix import load_config
 from radiofix.service.cluster.jetstream.wire import Partitioner
 from support.broker import Client, retained, wait_until
-from support.cluster import Servers, frozen, wait_balanced, workers
+from support.cluster import Servers, frozen, repeating, wait_balanced, workers
 from support.daemon import HALVES, room, sighting
 
 LOGIN = {"username": "site", "password": "correct horse"}
@@ -32,20 +31,12 @@ class Site:
         self.servers, self.workers, self.client = servers, running, client
         self.places = dict(PLACES)
 
-    @contextmanager
     def sending(self):
         def send():
-            while not stop.wait(0.25):
-                for target, place in list(self.places.items()):
-                    self.client.send("radiofix/readings", sighting(target, *place))
+            for target, place in list(self.places.items()):
+                self.client.send("radiofix/readings", sighting(target, *place))
 
-        stop, thread = threading.Event(), threading.Thread(target=send)
-        thread.start()
-        try:
-            yield
-        finally:
-            stop.set()
-            thread.join()
+        return repeating(send, 0.25)
 
     def positions(self, start=0):
         return [each.json for each in self.client.heard[start:] if each.topic.endswith("/position")]

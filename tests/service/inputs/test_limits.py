@@ -1,7 +1,7 @@
 import msgpack
 
 from support.broker import Client, wait_until
-from support.daemon import Daemon, MovableClock, feed_until, patched, room, sighting
+from support.daemon import Daemon, MovableClock, feed_until, jamming, patched, room, sighting
 
 READINGS = "radiofix/readings"
 
@@ -52,19 +52,10 @@ def test_100_000_one_off_ids_cost_few_filters_push_nobody_out_and_leave_no_memor
 def test_under_overload_the_oldest_readings_are_shed_and_it_recovers(tmp_path, broker):
     # The tracker is held up for as long as the test wants, so that the machine's speed plays no part.
     jam, clock = tmp_path / "jam", MovableClock(tmp_path)
-    command = patched(f"""{clock.code}
-import os, sys
+    command = patched(f"""{clock.code}{jamming(jam)}
 from radiofix.service import parts
-from radiofix.service.stepping import heartbeat as stepping
-from radiofix.tracking.tracker import Tracker
-parts._SHEDDING_SHOWN, stepping.LONGEST_STEP, step = 600, 600, Tracker.step
-def jammed(*arguments):
-    if os.path.exists({str(jam)!r}):
-        print("jammed", file=sys.stderr)
-    while os.path.exists({str(jam)!r}):
-        time.sleep(0.02)
-    return step(*arguments)
-Tracker.step = jammed""")
+from radiofix.service.stepping import heartbeat
+parts._SHEDDING_SHOWN = heartbeat.LONGEST_STEP = 600""")
     with (
         Daemon(tmp_path, room(mqtt={"url": broker.url}, limits={"queue": 2000}), command=command) as daemon,
         Client(broker.port, "radiofix/targets/#") as client,

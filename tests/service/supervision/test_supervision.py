@@ -1,22 +1,12 @@
 import time
 
 from support.broker import Client, retained, wait_until
-from support.daemon import Daemon, MovableClock, patched, room, sighting
+from support.daemon import Daemon, MovableClock, jamming, patched, room, sighting
 
 
 def test_the_watchdog_is_fed_only_while_steps_complete(tmp_path, broker):
     jam, clock = tmp_path / "jam", MovableClock(tmp_path)
-    command = patched(f"""{clock.code}
-import os, sys
-from radiofix.tracking.tracker import Tracker
-step = Tracker.step
-def jammed(*arguments):
-    if os.path.exists({str(jam)!r}):
-        print("jammed", file=sys.stderr)
-    while os.path.exists({str(jam)!r}):
-        time.sleep(0.02)
-    return step(*arguments)
-Tracker.step = jammed""")
+    command = patched(clock.code + jamming(jam))
     tables = room(mqtt={"url": broker.url})
     with Daemon(tmp_path, tables, command=command, env={"WATCHDOG_USEC": "200000"}) as daemon:
         feeds = lambda: daemon.notices().count("WATCHDOG=1")  # noqa: E731

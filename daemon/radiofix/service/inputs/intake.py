@@ -44,7 +44,7 @@ class Batch(NamedTuple):
         return Batch(self.readings.take(rows), self.arrivals[rows], self.clock_step)
 
     def shifted(self, seconds: float) -> "Batch":
-        return self._replace(readings=self.readings.replace(time=self.readings["time"] + seconds))
+        return self._replace(readings=self.readings.shifted(seconds))
 
 
 class Intake:

@@ -100,7 +100,7 @@ class Gate:
 
     def shift_clock(self, seconds: float) -> None:
         self._previous += seconds
-        self.held = self.held.replace(time=self.held["time"] + seconds)
+        self.held = self.held.shifted(seconds)
         for stranger in (*self.unknown_sensors.values(), *self.untracked.values()):
             stranger.last_heard += seconds
 

@@ -103,9 +103,12 @@ class Roster:
         full = target not in self._named and self._unnamed >= self._config.limits.targets
         return next(iter(self._newcomers)) if full else None
 
-    def has_room(self, target: str) -> bool:
+    def can_carry_on(self, target: str) -> bool:
+        """Whether a target of another roster is tracked under the same id here, and there is room for it."""
+        identities = self._identities
+        wanted = identities.target(target) == target and not identities.is_known_point(target)
         room = target in self._named or self._unnamed < self._config.limits.targets
-        return room and target not in self._identities.people
+        return wanted and room and target not in identities.people
 
     def enrol(self, target: str, now: float) -> int:
         slot = heapq.heappop(self._freed) if self._freed else self._used
